@@ -1,0 +1,10 @@
+# Run by busbar_embed(): writes FILES to OUTPUT as the C array SYMBOL.
+set(rows "")
+foreach(path IN LISTS FILES)
+  get_filename_component(name ${path} NAME)
+  file(SIZE ${path} size)
+  file(READ ${path} hex HEX)
+  string(REGEX REPLACE "(..)" "\\\\x\\1" escaped "${hex}")
+  string(APPEND rows "    {\"${name}\", \"${escaped}\", ${size}},\n")
+endforeach()
+file(WRITE ${OUTPUT} "#include \"base/asset.h\"\n\nconst struct asset ${SYMBOL}[] = {\n${rows}    {NULL},\n};\n")

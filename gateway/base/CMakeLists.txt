@@ -1,0 +1,1 @@
+busbar_part(base PkgConfig::jansson Threads::Threads m)
