@@ -1,0 +1,1 @@
+busbar_part(bus core PkgConfig::serialport)
