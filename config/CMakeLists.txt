@@ -1,0 +1,1 @@
+busbar_part(config base PkgConfig::yaml)
