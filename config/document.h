@@ -5,7 +5,7 @@
 
 struct node {
     enum { NODE_SCALAR, NODE_LIST, NODE_MAP } kind : 8;
-    bool quoted : 8;
+    bool quoted;
     unsigned line;
     unsigned count;  /* of items, or of a map's pairs */
     unsigned weight; /* the nodes in it, with aliases expanded */

@@ -55,7 +55,7 @@ void sim_send(struct sim *sim, const uint8_t *bytes, size_t count, usec delay)
         return;
     }
     size_t place = random_below(&sim->random, (uint32_t)count);
-    uint8_t victim = bytes[place] ^ (uint8_t)(corrupt ? 1 << random_below(&sim->random, 8) : 0);
+    uint8_t victim = (uint8_t)(bytes[place] ^ (corrupt ? 1U << random_below(&sim->random, 8) : 0U));
     queue(sim, bytes, place);
     for (int copies = drop ? 0 : twice ? 2 : 1; copies > 0; copies--)
         queue(sim, &victim, 1);
