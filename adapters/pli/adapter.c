@@ -85,12 +85,11 @@ static enum status scan_port(struct bus *bus, struct scan *scan)
     while (scan_next_speed(scan, speeds)) {
         struct pli_link link = {bus};
         enum status status = pli_greet(&link);
-        if (link.mute)
-            status = pli_greet(&link);
-        if (status == STATUS_OK)
+        bool greeted = status == STATUS_OK;
+        if (greeted)
             status = scan_controller(&link, scan);
         /* Replies at the wrong speed can pass for a loopback, but then the line shows damage. */
-        if (status == STATUS_OK || pli_is_final(status) || (!link.mute && !link.doubt))
+        if (status == STATUS_OK || pli_is_final(status) || (greeted && !link.doubt))
             return status;
     }
     return bus_fail(bus, STATUS_TIMEOUT,

@@ -70,7 +70,6 @@ static enum status loop_back(struct pli_link *link)
            reply.bytes[0] != PLI_LOOPED)
         error = pli_error(reply.bytes[0]);
     link->in_step = status == STATUS_OK;
-    link->mute = status == STATUS_TIMEOUT;
     if (status != STATUS_TIMEOUT)
         return status;
     return error ? report(link, error)
@@ -86,7 +85,7 @@ static enum status get_in_step(struct pli_link *link)
 }
 
 /* Without RTS and DTR, the PLI's converter starts from a burst of zeros. They go as whole commands, so that a PLI
- * which was awake all along stays aligned. */
+ * which was awake all along stays aligned; its complaints are drained. */
 static enum status wake(struct pli_link *link)
 {
     static const uint8_t zeros[LONGEST_BURST] = {0};
@@ -96,21 +95,17 @@ static enum status wake(struct pli_link *link)
     enum status status = bus_send(link->bus, zeros, size);
     if (status == STATUS_OK)
         status = bus_sleep(link->bus, wire_time(link, size));
-    /* One that was awake complains of each, which may take several drains to hear out. */
-    for (int drains = 1; status == STATUS_OK; drains++) {
-        status = bus_drain(link->bus, WRITE_PAUSE + wire_time(link, 1));
-        if (status != STATUS_CORRUPT || drains == PLI_TRIES)
-            break;
-        status = STATUS_OK;
-    }
-    return status;
+    return status == STATUS_OK ? bus_drain(link->bus, WRITE_PAUSE + wire_time(link, 1)) : status;
 }
 
 enum status pli_greet(struct pli_link *link)
 {
-    enum status status = link->mute ? wake(link) : STATUS_OK;
     link->in_step = false;
-    return status == STATUS_OK ? get_in_step(link) : status;
+    enum status status = get_in_step(link);
+    if (status != STATUS_TIMEOUT)
+        return status;
+    status = wake(link);
+    return status == STATUS_OK ? loop_back(link) : status;
 }
 
 static enum status await_data(struct pli_link *link, uint8_t *value)

@@ -13,7 +13,6 @@
 struct pli_link {
     struct bus *bus;
     bool in_step;   /* nothing is on its way to us */
-    bool mute;      /* the latest loopback went unanswered */
     unsigned doubt; /* rises with each damaged reply, and falls with each good one */
 };
 
@@ -27,8 +26,7 @@ enum { PLI_NO_GUESS = -1 };
 
 extern const char *const pli_memory_names[]; /* ends with NULL */
 
-/* Proves that a PLI is there. If it did not answer last time, it first gets the burst that starts one on three
- * wires. */
+/* Proves that a PLI is there, if need be after the burst that starts one on three wires. */
 enum status pli_greet(struct pli_link *link);
 
 /* Drops what has come unasked. */

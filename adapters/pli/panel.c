@@ -57,6 +57,8 @@ static enum status push(struct pli *pli, const struct command *command, uint8_t 
         return status;
     if (json_object_get(command->arguments, "screen") && screen != command_number(command, "screen"))
         return bus_fail(pli->bus, STATUS_REFUSED, "the display is on screen %d, so the button was not pushed", screen);
+    if (length == PLI_SHORT_PUSH && screen == SCREEN_SOLV - 1)
+        return bus_fail(pli->bus, STATUS_REFUSED, "the next screen stops charging; pass it with the action screen");
     status = pli_tell(&pli->link, (struct pli_command){PLI_PUSH, length});
     return status == STATUS_OK ? STATUS_SENT : status;
 }

@@ -27,7 +27,6 @@ void pli_plant_sample(uint8_t ram[PLI_MEMORY_SIZE], const struct site *site)
     ram[RAM_CONOUT] = (uint8_t)((ram[RAM_CONOUT] & ~(CONOUT_CHARGE | CONOUT_PWM)) | (sun > 0 ? CONOUT_CHARGE : 0) |
                                 (state != BOOST ? CONOUT_PWM : 0));
     ram[RAM_BATTEMP] = ram[RAM_DTEMP] = to_byte(16 + 8 * site->sun);
-    ram[RAM_HOUR] = (uint8_t)(site->hour * 10);
 }
 
 static void put_total(uint8_t *pair, double amp_hours)
@@ -64,7 +63,7 @@ static void add_up_day(uint8_t ram[PLI_MEMORY_SIZE], double midnight, int tenths
 void pli_plant_measure(uint8_t ram[PLI_MEMORY_SIZE], const struct site *site)
 {
     pli_plant_sample(ram, site);
-    add_up_day(ram, floor(site->days), ram[RAM_HOUR]);
+    add_up_day(ram, floor(site->days), (int)(site->hour * 10));
     ram[RAM_DVMAX] = to_byte(fmax(ram[RAM_DVMAX], ram[RAM_BATV]));
     ram[RAM_DVMIN] = to_byte(fmin(ram[RAM_DVMIN], ram[RAM_BATV]));
 }

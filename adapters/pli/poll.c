@@ -138,6 +138,7 @@ static enum status update(struct pli *pli, const struct pli_point *point, uint64
 
 enum status pli_refresh(struct pli *pli, const struct pli_point *point)
 {
+    pli->image.stamps[point->ram] = 0; /* what it was is no guess at what it is */
     return update(pli, point, pli->stamp);
 }
 

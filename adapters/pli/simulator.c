@@ -57,6 +57,7 @@ struct controller {
     bool awake;
     usec heard_at, refreshed_at, measured_at;
     double today;
+    int tenths; /* the site's time of day when the clock was last moved on */
 };
 
 static void record_day(struct controller *pl, double day)
@@ -76,6 +77,7 @@ static void *create(struct sim *sim, void *own)
     ram[RAM_VOLT] = (uint8_t)((ram[RAM_VOLT] & HIGH_NIBBLE) | pl->switches->volts);
     ram[RAM_CHRG] = (uint8_t)pli_model(ram[RAM_VERSION])->rating;
     memcpy(&eeprom[RAM_GON - SETTING_OFFSET], &ram[RAM_GON], SETTING_COUNT);
+    pl->tenths = ram[RAM_HOUR];
     eeprom[EEPROM_NEWEST_DAY] = 2;
     for (int days_ago = HISTORY_DAYS; days_ago > 0; days_ago--)
         record_day(pl, pl->today - days_ago);
@@ -96,6 +98,9 @@ static void catch_up(struct controller *pl)
         struct site site = sim_site(pl->sim);
         if (floor(site.days) > pl->today)
             record_day(pl, pl->today++);
+        int tenths = (int)(site.hour * 10);
+        ram[RAM_HOUR] = (uint8_t)((ram[RAM_HOUR] + TENTHS_A_DAY + tenths - pl->tenths) % TENTHS_A_DAY);
+        pl->tenths = tenths;
         pl->measured_at = now;
         pli_plant_measure(ram, &site);
     }
