@@ -110,7 +110,7 @@ static const struct option own_options[] = {
     {NULL},
 };
 
-const struct option_table modown_options = {own_options, sizeof(struct modbus_settings)};
+const struct option_table modbus_options = {own_options, sizeof(struct modbus_settings)};
 
 void modbus_check_bus(struct bus_settings *settings, struct option_check *check)
 {

@@ -1,0 +1,1 @@
+"""Modbus slaves that do not use the gateway's code."""
