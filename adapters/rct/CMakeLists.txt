@@ -1,0 +1,1 @@
+busbar_part(rct bus sim)

@@ -1,0 +1,83 @@
+/* Changing a setting. An inverter may drop a write, and may or may not answer one, so only reading it back counts.
+ * Every setting is an absolute value, which makes repeating harmless. */
+#include <math.h>
+
+#include "adapters/rct/rct.h"
+
+enum { MOST_WRITES = 30, MOST_MISSES = 3 };
+
+#define SAME 1e-4 /* a tenth of the finest step of a setting, and more than a float's rounding */
+
+static enum status send_write(struct inverter *inverter, const struct rct_object *object, double raw)
+{
+    uint8_t bytes[4];
+    struct writer payload = writer_of(bytes, sizeof bytes);
+    rct_write_number(&payload, object->type, raw);
+    return rct_tell(&inverter->rct->link,
+                    &(struct rct_frame){RCT_WRITE, inverter->address, object->id, bytes, payload.at});
+}
+
+static enum status report_failure(struct bus *bus, const struct source *source, enum status last_read, unsigned writes)
+{
+    const struct point_spec *spec = &source->object->point;
+    char held[NUMBER_TEXT_SIZE];
+    if (!writes && last_read != STATUS_OK)
+        return last_read;
+    if (last_read != STATUS_OK)
+        return bus_fail(bus, last_read, "%s was written but could not be read back, so it may have changed", spec->id);
+    if (!writes)
+        return bus_fail(bus, STATUS_TIMEOUT, "the time ran out before %s was written", spec->id);
+    scalar_print(held, source->value, spec->precision);
+    return bus_fail(bus, STATUS_REFUSED,
+                    "the inverter keeps %s at %s after %u writes; close other programs that use it, and try again",
+                    spec->id, held, writes);
+}
+
+/* It reads first because each change goes into the inverter's event log. */
+enum status rct_write(struct inverter *inverter, struct source *source, double raw, usec deadline)
+{
+    unsigned writes = 0, misses = 0;
+    for (;;) {
+        enum status status = rct_read(inverter, source, 1);
+        if (status == STATUS_OK && fabs(source->raw - raw) < SAME)
+            return STATUS_OK;
+        if (status != STATUS_OK && status != STATUS_REFUSED && !rct_is_miss(status))
+            return status;
+        misses = status == STATUS_OK ? 0 : misses + 1;
+        if (writes == MOST_WRITES || misses == MOST_MISSES || clock_now() > deadline)
+            return report_failure(inverter->rct->bus, source, status, writes);
+        if (status != STATUS_OK)
+            continue;
+        if (writes++)
+            bus_count(inverter->rct->bus, "lost_write");
+        status = send_write(inverter, source->object, raw);
+        if (status != STATUS_OK)
+            return status;
+    }
+}
+
+/* The firmware would take a floor above its ceiling. */
+static enum status check_soc_limits(struct inverter *inverter, uint32_t object, double raw)
+{
+    if (object != RCT_SOC_MIN && object != RCT_SOC_MAX)
+        return STATUS_OK;
+    struct source *other = rct_source(inverter, object == RCT_SOC_MIN ? RCT_SOC_MAX : RCT_SOC_MIN);
+    enum status status = rct_read(inverter, other, MOST_MISSES);
+    if (status != STATUS_OK || (object == RCT_SOC_MIN ? other->raw - raw : raw - other->raw) > SAME)
+        return status;
+    return bus_fail(inverter->rct->bus, STATUS_INVALID,
+                    "soc_min must stay below soc_max, and %s is %.1f %%; change that first", other->object->point.id,
+                    other->value);
+}
+
+enum status rct_set_point(struct inverter *inverter, struct command *command)
+{
+    const struct source *bound = point_spec(command->point)->binding;
+    const struct rct_object *object = bound->object;
+    if (rct_override_holds(inverter, object->id))
+        return bus_fail(inverter->rct->bus, STATUS_BUSY, "an override is using %s; set override_mode to normal first",
+                        object->point.id);
+    double raw = rct_unconvert(object, command->number);
+    enum status status = check_soc_limits(inverter, object->id, raw);
+    return status == STATUS_OK ? rct_write(inverter, rct_source(inverter, object->id), raw, command->deadline) : status;
+}
