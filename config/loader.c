@@ -336,7 +336,8 @@ static void load_section(struct loader *loader, const struct option_table *table
     size_t variant = variants ? choose_variant(loader, variants, map) : SIZE_MAX;
     const struct option_table *own_table = variants && variant != SIZE_MAX ? variants->table(variant) : NULL;
     void *own = own_table ? arena_zeroed(loader->arena, 1, own_table->size) : NULL;
-    check_for_unknown_keys(loader, table, variant, map, 0);
+    if (!table->partial)
+        check_for_unknown_keys(loader, table, variant, map, 0);
     load_keys(loader, table, map, settings);
     if (own_table)
         load_keys(loader, own_table, map, own);

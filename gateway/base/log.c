@@ -49,3 +49,8 @@ void fault_clear(struct fault *fault, const char *subject, const char *recovery)
         log_info(subject, "%s", recovery);
     *fault = (struct fault){0};
 }
+
+const char *fault_text(const struct fault *fault)
+{
+    return fault->active ? fault->problem.text : NULL;
+}

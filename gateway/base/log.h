@@ -17,3 +17,4 @@ struct fault {
 
 void fault_raise(struct fault *fault, const char *subject, const char *cause);
 void fault_clear(struct fault *fault, const char *subject, const char *recovery);
+const char *fault_text(const struct fault *fault); /* NULL if there is none */

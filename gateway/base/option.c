@@ -1,7 +1,9 @@
 #include "base/option.h"
 
+#include <errno.h>
 #include <math.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/buffer.h"
 #include "base/scalar.h"
@@ -15,6 +17,12 @@ void option_mistake(struct option_check *check, const char *key, const char *for
     fail_with_list(&problem, STATUS_INVALID, format, arguments);
     va_end(arguments);
     check->report(check, key, problem.text);
+}
+
+void option_check_readable(struct option_check *check, const char *key, const char *path)
+{
+    if (path && access(path, R_OK) != 0)
+        option_mistake(check, key, "cannot read %s: %s", path, system_error(errno));
 }
 
 const struct option *option_find(const struct option_table *table, const char *key)

@@ -74,10 +74,13 @@ struct option_table {
     /* Rules between keys, and defaults that depend on other keys. Runs only if the section read cleanly. */
     void (*check)(void *settings, struct option_check *check);
     const struct option_variants *variants;
+    bool partial; /* keys that it does not list are no mistake */
 };
 
 void option_mistake(struct option_check *check, const char *key, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+void option_check_readable(struct option_check *check, const char *key, const char *path); /* NULL passes */
 
 const struct option *option_find(const struct option_table *table, const char *key);
 size_t option_field_size(const struct option *option);

@@ -26,7 +26,8 @@ static void *run_worker(void *argument)
     struct worker *worker = argument;
     worker_beat(worker);
     worker->run(worker->context);
-    worker->busy_since = NEVER;
+    worker_rest(worker);
+    worker->finished = true;
     return NULL;
 }
 
@@ -58,6 +59,17 @@ void worker_join(struct worker *worker)
     worker->started = false;
 }
 
+bool worker_join_until(struct worker *worker, usec deadline)
+{
+    worker_ask_stop(worker);
+    while (worker->started && !worker->finished && clock_now() < deadline)
+        poll(NULL, 0, 5);
+    if (worker->started && !worker->finished)
+        return false;
+    worker_join(worker);
+    return true;
+}
+
 void worker_free(struct worker *worker)
 {
     worker_join(worker);
@@ -85,13 +97,18 @@ void worker_beat(struct worker *worker)
     worker->busy_since = clock_now();
 }
 
+void worker_rest(struct worker *worker)
+{
+    atomic_store_explicit(&worker->busy_since, NEVER, memory_order_relaxed);
+}
+
 enum wait_result worker_wait_many(struct worker *worker, struct pollfd *fds, size_t count, usec deadline)
 {
     fds[count] = (struct pollfd){.fd = worker->wake_fd, .events = POLLIN};
     usec left = later(deadline - clock_now(), 0);
     struct timespec timeout = {.tv_sec = (time_t)(left / SECONDS(1)), .tv_nsec = (long)(left % SECONDS(1) * 1000)};
 
-    worker->busy_since = NEVER;
+    worker_rest(worker);
     int ready = ppoll(fds, count + 1, deadline == NEVER ? NULL : &timeout, NULL);
     worker_beat(worker);
 

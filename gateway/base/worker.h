@@ -13,7 +13,7 @@ struct worker {
     pthread_t thread;
     bool started;
     int wake_fd;
-    atomic_bool stopping;
+    atomic_bool stopping, finished;
     _Atomic usec busy_since; /* NEVER while it waits */
     void (*run)(void *context);
     void *context;
@@ -24,9 +24,10 @@ enum wait_result { WAIT_READY, WAIT_WOKEN, WAIT_TIMEOUT };
 /* For the owner. */
 void worker_init(struct worker *worker);
 void worker_start(struct worker *worker, const char *name, void (*run)(void *context), void *context);
-void worker_ask_stop(struct worker *worker); /* returns at once */
-void worker_join(struct worker *worker);     /* asks it to stop, and waits */
-void worker_free(struct worker *worker);     /* joins; after this nobody may wake it */
+void worker_ask_stop(struct worker *worker);                  /* returns at once */
+void worker_join(struct worker *worker);                      /* asks it to stop, and waits */
+bool worker_join_until(struct worker *worker, usec deadline); /* false if it is still running */
+void worker_free(struct worker *worker);                      /* joins; after this nobody may wake it */
 
 /* For any thread. A wake-up is never lost: it ends the present wait or the next one. */
 void worker_wake(struct worker *worker);
@@ -45,3 +46,6 @@ bool worker_sleep_until(struct worker *worker, usec deadline);
 
 /* Shows that long work with no waits in it is getting on. */
 void worker_beat(struct worker *worker);
+
+/* Until the next beat or wait, the thread does not count as stuck: for a library's wait that has its own limit. */
+void worker_rest(struct worker *worker);

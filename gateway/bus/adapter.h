@@ -18,6 +18,7 @@ struct bus_settings {
     struct line line;
     usec poll, timeout;
     bool writes, maintenance, echo;
+    bool scanning; /* they are for `busbar scan`, so what a scan finds may be missing */
 };
 
 /* `create` and `destroy` run on the main thread, before and after the bus's own; the rest run on the bus's. The

@@ -194,8 +194,6 @@ struct bus *bus_create(struct core *core, const struct bus_settings *settings)
 
 void bus_start(struct bus *bus)
 {
-    stations_recall(bus);
-    core_flush(bus->core);
     worker_start(&bus->worker, bus->settings->id, run, bus);
 }
 

@@ -11,7 +11,8 @@ void bus_check_settings(struct bus_settings *settings, struct option_check *chec
 /* Makes the driver and its configured devices. `settings` outlives the bus. */
 struct bus *bus_create(struct core *core, const struct bus_settings *settings);
 
-/* Call once every bus exists, so that a remembered device cannot take a configured one's ID. */
+/* Lists the devices that it has found before. Call once every bus exists, so that none takes a configured ID. */
+void bus_recall_devices(struct bus *bus);
 void bus_start(struct bus *bus);
 
 void bus_ask_stop(struct bus *bus); /* returns at once, so that buses can leave side by side */

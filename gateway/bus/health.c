@@ -51,19 +51,14 @@ void health_note_failure(struct bus *bus, enum status status)
         bus_fail(bus, status, "%s", status_phrase(status));
 }
 
-static json_t *fault_json(const struct fault *fault)
-{
-    return fault->active ? json_string(fault->problem.text) : json_null();
-}
-
 static json_t *report_devices(const struct bus *bus)
 {
     json_t *devices = json_array();
     for (size_t i = 0; i < bus->station_count; i++) {
         const struct station *station = bus->stations[i];
         json_array_append_new(devices,
-                              json_pack("{s:s, s:b, s:o}", "id", device_id(station->device), "online",
-                                        device_is_online(station->device), "fault", fault_json(&station->fault)));
+                              json_pack("{s:s, s:b, s:s?}", "id", device_id(station->device), "online",
+                                        device_is_online(station->device), "fault", fault_text(&station->fault)));
     }
     return devices;
 }
@@ -79,9 +74,9 @@ json_t *health_report(void *self)
     for (size_t i = 0; i < MOST_REASONS && health->errors[i].reason; i++)
         json_object_set_new(errors, health->errors[i].reason, json_integer((json_int_t)health->errors[i].count));
     json_t *report = json_pack(
-        "{s:s, s:s, s:b, s:b, s:b, s:o, s:I, s:I, s:I, s:I, s:I, s:o, s:o}", "protocol", settings->adapter->name,
+        "{s:s, s:s, s:b, s:b, s:b, s:s?, s:I, s:I, s:I, s:I, s:I, s:o, s:o}", "protocol", settings->adapter->name,
         "port", settings->port, "writes", settings->writes, "maintenance", settings->maintenance, "connected",
-        health->connected, "fault", fault_json(&health->fault), "opens", (json_int_t)health->opens, "polls",
+        health->connected, "fault", fault_text(&health->fault), "opens", (json_int_t)health->opens, "polls",
         (json_int_t)health->polls, "commands", (json_int_t)health->commands, "bytes_in", (json_int_t)health->bytes_in,
         "bytes_out", (json_int_t)health->bytes_out, "errors", errors, "devices", report_devices(bus));
     pthread_mutex_unlock(&bus->lock);

@@ -89,7 +89,6 @@ enum status wire_fill(struct bus *bus); /* when the port is readable */
 struct station *station_of(const struct bus *bus, const struct device *device);
 void station_answered(struct bus *bus, struct station *station);
 void station_missed(struct bus *bus, struct station *station);
-void stations_recall(struct bus *bus);
 void stations_connected(struct bus *bus);
 void stations_disconnected(struct bus *bus); /* offline, with no log line of their own */
 void stations_free(struct bus *bus);

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "bus/bus.h"
 #include "bus/state.h"
 
 #define KNOWN_DEVICES_KEY "known-devices"
@@ -73,7 +74,7 @@ struct device *bus_discover_device(struct bus *bus, const char *id, void *contex
     return device;
 }
 
-void stations_recall(struct bus *bus)
+void bus_recall_devices(struct bus *bus)
 {
     json_t *ids = bus_recall(bus, KNOWN_DEVICES_KEY), *id;
     size_t i;

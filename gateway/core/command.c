@@ -96,6 +96,18 @@ void command_reject(const struct command_request *request, enum status status, c
     command_finish(&create_order(request)->command, status, reason);
 }
 
+enum status command_read_body(struct command_request *request, json_t *body, struct problem *problem)
+{
+    request->id = json_incref(json_object_get(body, "id"));
+    json_object_del(body, "id");
+    request->payload = request->is_action ? body : json_object_get(body, "value");
+    if (request->is_action && !json_is_object(body))
+        return fail(problem, STATUS_MALFORMED, "the arguments must be a JSON object");
+    if (!request->is_action && (!request->payload || json_object_size(body) != 1))
+        return fail(problem, STATUS_MALFORMED, "write {\"value\": …}, with an \"id\" if you like and nothing else");
+    return STATUS_OK;
+}
+
 static enum status check_access(const struct device *device, enum access access, struct problem *problem)
 {
     const struct device_origin *origin = &device->origin;

@@ -25,6 +25,10 @@ struct command_request {
     void *context;
 };
 
+/* Fills in the payload and ID from {"value": …, "id": …}, or from an action's arguments. The payload is borrowed
+ * from `body`. The ID is taken out of it, even on failure, and is the caller's to release. */
+enum status command_read_body(struct command_request *request, json_t *body, struct problem *problem);
+
 void command_submit(struct core *core, const struct command_request *request);
 
 /* Logs and answers a request that its transport has already turned down. */

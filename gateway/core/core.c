@@ -64,3 +64,13 @@ void core_flush(struct core *core)
     ring_wake_readers(&core->ring);
     pthread_mutex_unlock(&core->lock);
 }
+
+void core_set_rearranging(struct core *core, bool rearranging)
+{
+    core->arrangement += core->arrangement % 2 != rearranging;
+}
+
+unsigned core_arrangement(const struct core *core)
+{
+    return core->arrangement;
+}

@@ -5,7 +5,7 @@
  * readable for whoever still holds it. */
 #pragma once
 
-#include <stdint.h>
+#include <stdbool.h>
 
 struct core;
 
@@ -20,3 +20,8 @@ struct parts *core_parts(struct core *core);
 /* Wakes the feeds for what has changed. A producer calls it after a batch of changes, so that one wake-up and
  * few TCP segments carry the lot. The bus layer does it for drivers whenever they wait. */
 void core_flush(struct core *core);
+
+/* While buses are being stopped and made, a device that is missing has not necessarily been removed. The count
+ * is odd during that time: whoever concludes from a device's absence sees the same even count before and after. */
+void core_set_rearranging(struct core *core, bool rearranging);
+unsigned core_arrangement(const struct core *core);

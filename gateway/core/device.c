@@ -107,6 +107,14 @@ void device_retire(struct device *device)
     unlist(device, false);
 }
 
+void device_bury(struct device *device)
+{
+    lock(device);
+    if (!find_device(device->core, device->origin.id))
+        ring_add(device->core, (struct change){CHANGE_DEVICE_REMOVED, device, .reading.time = clock_wall()});
+    unlock(device);
+}
+
 struct device *device_hold(struct device *device)
 {
     device->references++;

@@ -111,6 +111,14 @@ void memory_load(struct memory *memory, const char *key, const char *json)
     pthread_mutex_unlock(&memory->lock);
 }
 
+void memory_unsave(struct memory *memory)
+{
+    pthread_mutex_lock(&memory->lock);
+    json_object_update_missing_new(memory->changes, json_deep_copy(memory->values));
+    memory->urgent = ++memory->issued;
+    pthread_mutex_unlock(&memory->lock);
+}
+
 json_t *memory_take_changes(struct memory *memory, bool urgent_only, uint64_t *ticket)
 {
     json_t *changes = NULL;

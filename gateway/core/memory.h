@@ -31,6 +31,7 @@ enum saved memory_saved(struct memory *memory, uint64_t ticket);
 /* For the store. `writer` is woken for urgent changes; NULL detaches it, and nothing can then be saved. */
 void memory_attach(struct memory *memory, struct worker *writer);
 void memory_load(struct memory *memory, const char *key, const char *json);
+void memory_unsave(struct memory *memory); /* the file is lost: everything is to be written again */
 
 /* An object of unsaved keys, each with its JSON as a string or null if forgotten. NULL if there is nothing, or
  * if `urgent_only` and nothing is urgent. Report the outcome to memory_written before taking more. */

@@ -21,6 +21,7 @@ struct core {
     struct memory *memory;
     struct parts *parts;
     atomic_bool unflushed;
+    atomic_uint arrangement;
 
     pthread_mutex_t lock; /* guards the rest, and everything that changes in devices and points */
     struct device_list devices;

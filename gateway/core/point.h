@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/buffer.h"
 #include "base/scalar.h"
 
 struct device;
@@ -130,6 +131,7 @@ void reading_release(struct reading *reading);
 /* The bare value, as MQTT carries it: 25.6, true, float, or None. May point into `scratch`. */
 const char *reading_text(const struct point_spec *spec, const struct reading *reading, char scratch[NUMBER_TEXT_SIZE]);
 json_t *reading_json(const struct point_spec *spec, const struct reading *reading);
+void reading_add_json(struct buffer *out, const struct point_spec *spec, const struct reading *reading);
 
 /* The JSON value that a bare value means for this type. What does not fit the type stays a string. */
 json_t *value_from_text(enum point_type type, const char *text);

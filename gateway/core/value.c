@@ -89,6 +89,15 @@ json_t *reading_json(const struct point_spec *spec, const struct reading *readin
     return whole ? json_integer((json_int_t)number) : json_real(number);
 }
 
+void reading_add_json(struct buffer *out, const struct point_spec *spec, const struct reading *reading)
+{
+    char scratch[NUMBER_TEXT_SIZE];
+    if (reading->quality != QUALITY_UNKNOWN && (spec->type == POINT_NUMBER || spec->type == POINT_BOOLEAN))
+        buffer_add_text(out, reading_text(spec, reading, scratch));
+    else
+        buffer_add_json(out, reading_json(spec, reading));
+}
+
 json_t *value_from_text(enum point_type type, const char *text)
 {
     struct problem unused;

@@ -1,0 +1,1 @@
+busbar_part(store core PkgConfig::sqlite)
