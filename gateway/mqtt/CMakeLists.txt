@@ -1,0 +1,1 @@
+busbar_part(mqtt core store ${PAHO_LIBRARY})

@@ -1,0 +1,56 @@
+/* One connection to a broker, on Paho's blocking client. For the thread of its worker.
+ *
+ * Paho writes in the caller's thread and reads in one thread of its own. It does not reconnect, resubscribe or
+ * queue; whoever owns the session does. */
+#pragma once
+
+#include "base/worker.h"
+#include "mqtt/settings.h"
+
+struct message {
+    const char *topic;
+    const char *payload; /* not NUL-terminated */
+    size_t size;
+    bool retained;
+};
+
+struct session_options {
+    const struct login *login;
+    const char *client_id;
+    const char *will_topic; /* gets a retained "offline"; may be NULL */
+    bool persistent;        /* the broker keeps subscriptions and messages while we are away */
+
+    pthread_mutex_t *connect_lock; /* shared by all the sessions of a process; NULL if this is the only one */
+
+    void (*receive)(void *context, const struct message *message); /* on Paho's thread */
+    void (*acknowledged)(void *context, uint64_t tag);             /* on ours; may be NULL */
+    void *context;
+};
+
+enum publish_flags { PUBLISH_RETAINED = 1, PUBLISH_QOS_1 = 2 };
+
+struct session;
+
+struct session *session_create(struct worker *worker, const struct session_options *options); /* copies them */
+void session_free(struct session *session);
+
+/* Paho connects one client at a time, so a frozen broker would hold up the next. With `wary`, one that seems frozen
+ * is mostly passed over. */
+enum status session_connect(struct session *session, const char *url, bool wary, struct problem *problem);
+
+/* Waits up to `patience` for acknowledgements, and leaves without the will being sent. */
+void session_disconnect(struct session *session, usec patience);
+
+/* After a failure these do nothing, and session_wait reports it. Messages are gathered into few TCP segments
+ * until the next wait. A `tag` other than 0 is passed to `acknowledged`. */
+void session_subscribe(struct session *session, const char *filter);
+void session_publish(struct session *session, const char *topic, const void *payload, size_t size, unsigned flags,
+                     uint64_t tag);
+
+/* Sends what has been gathered, and waits for a wake-up or the deadline. Fails once the connection has. */
+enum status session_wait(struct session *session, usec deadline, struct problem *problem);
+
+bool session_has_failed(const struct session *session);
+
+/* For any thread: breaks the connection, which frees a thread that is stuck writing to it. */
+void session_cut(struct session *session);
