@@ -18,8 +18,9 @@ struct source {
     bool subscribed;     /* to periodic reads, on this connection */
     bool pushed;         /* a reading has come unasked since its last round */
     bool valid;          /* the latest reading was believed */
-    bool doubted;        /* it was not, and a second reading would settle it */
-    double raw, value;   /* as the inverter and as the point have it; of a string, its length */
+    bool ever_valid;
+    bool doubted;      /* it is the first, and waits for a second to agree */
+    double raw, value; /* as the inverter and as the point have it; of a string, its length */
 };
 
 /* What one job reads: an object, or the parts of a compound. */

@@ -70,7 +70,9 @@ static bool take(struct inverter *inverter, struct source *source, struct reader
     source->value = value * source->scale;
     enum verdict verdict = source->point ? publish(source->point, source->value) : VERDICT_TAKEN;
     source->valid = verdict == VERDICT_TAKEN;
-    source->doubted = verdict == VERDICT_READ_AGAIN;
+    source->ever_valid |= source->valid;
+    /* A counter that has leapt or fallen is read again at its usual pace, so that a glitch has time to pass. */
+    source->doubted = verdict == VERDICT_READ_AGAIN && !source->ever_valid;
     if (verdict == VERDICT_WITHHELD)
         bus_count(inverter->rct->bus, "implausible");
     return true;

@@ -1,4 +1,4 @@
-"""Readings from an RCT inverter, on a line with every fault that owners report. Objects are named by the vendor's IDs."""
+"""Readings from an RCT inverter, on a line with every fault that owners report. Objects go by the vendor's IDs."""
 import binascii
 import json
 import struct
@@ -12,6 +12,7 @@ IMPORTED, EXPORTED, CONSUMED, YIELD_A, YIELD_B = "62FBE7DC", "44D4C533", "EFF4B5
 SOC_LOG, EVENT_LOG = "5293B668", "6F3876BC"
 PASSWORD = b"wifi-secret"
 QUICK = {"poll": "250ms", "energy_poll": "150ms", "slow_poll": "3s", "spacing": "0", "timeout": "400ms"}
+ONCE = {"poll": "1h", "energy_poll": "1h", "slow_poll": "1h"}
 
 
 def f32(value):
@@ -85,9 +86,10 @@ def test_points_have_the_shared_units_and_signs(rig):
     expected = {
         "battery_soc": (29.6, "%"), "grid_power": (-1234, "W"), "battery_power": (171, "W"), "solar_power": (2250, "W"),
         "load_power": (0, "W"), "battery_voltage": (471.3, "V"), "grid_import_energy": (1250000, "Wh"),
-        "grid_export_energy": (3400000, "Wh"), "grid_export_energy_today": (5200, "Wh"), "solar_energy": (6500000, "Wh"),
-        "load_energy": (5100000, "Wh"), "battery_charge_energy": (900000, "Wh"), "battery_discharge_energy": (800000, "Wh"),
-        "inverter_state": ("off_grid", None), "faults": ("insulation too low, battery empty", None), "problem": (True, None),
+        "grid_export_energy": (3400000, "Wh"), "grid_export_energy_today": (5200, "Wh"),
+        "solar_energy": (6500000, "Wh"), "load_energy": (5100000, "Wh"), "battery_charge_energy": (900000, "Wh"),
+        "battery_discharge_energy": (800000, "Wh"), "inverter_state": ("off_grid", None),
+        "faults": ("insulation too low, battery empty", None), "problem": (True, None),
         "battery_next_calibration": ((1700000000 - 3600) * 1000, None), "soc_min": (7, "%")}
     assert {id: (found[id]["value"], found[id].get("unit")) for id in expected} == expected
     assert found["battery_soc"]["uri"] == "rct://pv/959930BF"
@@ -102,7 +104,7 @@ def test_points_have_the_shared_units_and_signs(rig):
 
 def test_the_first_full_set_takes_few_enough_requests_for_15_seconds(rig):
     sim = simulate(rig)
-    gateway = connect(rig, sim, poll="1h", energy_poll="1h", slow_poll="1h", timeout="5s", extension=True)
+    gateway = connect(rig, sim, **ONCE, timeout="5s", extension=True)
     until(lambda: not lacking(gateway), what=lambda: lacking(gateway))
     heard = sim.heard()
     assert heard.startswith(bytes.fromhex("2b3ce1")) and bytes.fromhex("2b0104959930bf0d65") in heard
@@ -128,7 +130,8 @@ def test_battery_points_follow_the_towers_that_there_are(rig):
     ({"cut_replies": 0.03, "lost_replies": 0.02}, "retry"), ({"corrupt": 0.03, "drop": 0.03, "double": 0.03}, "retry"),
 ], ids=lambda value: "+".join(value) if isinstance(value, dict) else "")
 def test_only_true_values_are_published_on_a_hostile_line(rig, switches, counter):
-    sim = simulate(rig, {BATTERY: "432b2d00", GRID: f32(70), STRING_A: f32(333), STRING_B: f32(100), IMPORTED: f32(1250000)})
+    sim = simulate(rig, {BATTERY: "432b2d00", GRID: f32(70), STRING_A: f32(333), STRING_B: f32(100),
+                         IMPORTED: f32(1250000)})
     gateway, published = watch(rig, sim, slow_poll="1h", timeout="150ms")
     until(lambda: not lacking(gateway), what=lambda: lacking(gateway))
     sim.set(**switches)
@@ -138,13 +141,14 @@ def test_only_true_values_are_published_on_a_hostile_line(rig, switches, counter
     until(lambda: counted(gateway, counter) >= 5, what=lambda: gateway.bus("pv"))
 
     assert set(published("grid_power")) == {"70", "71", "72", "73"}
-    for point, value in ("battery_power", "171"), ("solar_power", "433"), ("grid_import_energy", "1250000"), ("faults", "none"):
+    steady = {"battery_power": "171", "solar_power": "433", "grid_import_energy": "1250000", "faults": "none"}
+    for point, value in steady.items():
         assert set(published(point)) == {value}
 
 
 def test_a_reply_that_ends_after_the_next_request_is_taken(rig):
     sim = simulate(rig, {SOC: f32(0.5)})
-    gateway = connect(rig, sim, poll="1h", energy_poll="1h", slow_poll="1h", timeout="300ms", writes=True)
+    gateway = connect(rig, sim, **ONCE, timeout="300ms", writes=True)
     until(lambda: not lacking(gateway))
     sim.ask(f"put 1D2994EA {f32(150)}")
     sim.set(cut_replies=1)
@@ -154,7 +158,7 @@ def test_a_reply_that_ends_after_the_next_request_is_taken(rig):
 
 def test_the_apps_replies_are_readings_and_its_writes_are_not(rig):
     sim = simulate(rig, {SOC: f32(0.25), GRID: f32(70)})
-    gateway = connect(rig, sim, poll="1h", energy_poll="1h", slow_poll="1h")
+    gateway = connect(rig, sim, **ONCE)
     until(lambda: not lacking(gateway))
     sim.ask(f"inject {frame(2, GRID, bytes.fromhex(f32(666))).hex()}{frame(5, GRID).hex()}002b0508959930bf3f000000a93f")
     gateway.wait_value("pv", "battery_soc", 50)
@@ -163,11 +167,12 @@ def test_the_apps_replies_are_readings_and_its_writes_are_not(rig):
 
 def test_the_wifi_password_is_in_no_trace_even_when_its_frame_is_damaged(rig):
     sim = simulate(rig)
-    gateway = connect(rig, sim, poll="1h", energy_poll="1h", slow_poll="1h")
+    gateway = connect(rig, sim, **ONCE)
     until(lambda: not lacking(gateway))
     whole = frame(5, "14C0E627", PASSWORD + b"\0")
     cut_off = frame(5, "7924ABD9", bytes(64))[:8]
-    for wire in whole, frame(2, "14C0E627", PASSWORD), whole[1:], whole.replace(b"\x14\xc0", b"\x15\xc0"), cut_off + whole[1:]:
+    damaged = whole[1:], whole.replace(b"\x14\xc0", b"\x15\xc0"), cut_off + whole[1:]
+    for wire in whole, frame(2, "14C0E627", PASSWORD), *damaged:
         sim.ask(f"inject {wire.hex()}")
     sim.ask("inject 002b0508959930bf3f000000a93f")
     gateway.wait_value("pv", "battery_soc", 50)
@@ -293,7 +298,7 @@ def test_a_plant_is_scanned_and_its_members_are_told_apart(rig):
 
     devices = [{"id": "pv"}, {"id": "barn", "address": 0x01020304}, {"id": "shed", "address": 0x01020305}]
     sim.heard()
-    gateway = connect(rig, sim, poll="1h", energy_poll="1h", slow_poll="1h", writes=True, devices=devices)
+    gateway = connect(rig, sim, **ONCE, writes=True, devices=devices)
     for device, percent in ("pv", 10), ("barn", 20), ("shed", 30):
         gateway.wait_value(device, "battery_soc", percent)
     assert result(gateway.put("barn", "soc_min", 20)) == 20
@@ -301,7 +306,8 @@ def test_a_plant_is_scanned_and_its_members_are_told_apart(rig):
 
 
 def test_any_other_object_can_be_added(rig):
-    sim = simulate(rig, {"8CA00014": "fe", "06E03755": b"10.0.0.7\0x".hex(), "3AA565FC": "01ff", "D3085D80": f32(0.555)})
+    sim = simulate(rig, {"8CA00014": "fe", "06E03755": b"10.0.0.7\0x".hex(), "3AA565FC": "01ff",
+                         "D3085D80": f32(0.555)})
     gateway = connect(rig, sim, points=[
         {"id": "wifi_result", "object": 0x8CA00014, "type": "i8"}, {"id": "ip", "object": 0x06E03755, "type": "string"},
         {"id": "package", "object": 0x3AA565FC, "type": "raw", "tier": "once"},
@@ -316,7 +322,8 @@ def test_any_other_object_can_be_added(rig):
 
 def test_mistakes_in_the_configuration_are_named(rig):
     def check(**settings):
-        (rig.folder / "c.json").write_text(json.dumps({"buses": [{"id": "pv", "protocol": "rct", "port": "tcp://127.0.0.1", **settings}]}))
+        bus = {"id": "pv", "protocol": "rct", "port": "tcp://127.0.0.1", **settings}
+        (rig.folder / "c.json").write_text(json.dumps({"buses": [bus]}))
         outcome = rig.run("check", "-c", "c.json")
         assert outcome.returncode == 2
         return outcome.stderr
@@ -330,7 +337,7 @@ def test_mistakes_in_the_configuration_are_named(rig):
 
 def test_logs_come_in_pages_whatever_their_length_says(rig):
     sim = simulate(rig, other_client=True)
-    gateway = rig.gateway(sim.bus("pv", **{**QUICK, "poll": "1h", "energy_poll": "1h", "slow_poll": "1h"}), env={"TZ": "CET-1"})
+    gateway = rig.gateway(sim.bus("pv", **{**QUICK, **ONCE}), env={"TZ": "CET-1"})
     gateway.wait_online("pv")
     until(lambda: not lacking(gateway))
 
@@ -361,7 +368,8 @@ def test_logs_come_in_pages_whatever_their_length_says(rig):
 
 
 def test_cells_come_a_module_at_a_time(rig):
-    sim = simulate(rig, {"8EF6FBBD": "15e40c01" * 24, "71CB0B57": "01800000" * 24, "FB796780": "0700000000f1536500004040" * 4})
+    sim = simulate(rig, {"8EF6FBBD": "15e40c01" * 24, "71CB0B57": "01800000" * 24,
+                         "FB796780": "0700000000f1536500004040" * 4})
     gateway = connect(rig, sim)
     module = result(gateway.act("pv", "cells", module=2))
     assert module["cells"][23] == {"cell": 23, "voltage": 3.3, "temperature": 21, "resistance": 1.5, "status": 1}

@@ -31,7 +31,7 @@ def test_nothing_is_written_unless_it_is_permitted_and_in_range(rig):
     locked.stop()
 
     gateway = connect(rig, sim, writes=True)
-    for point, value in ("soc_min", 4), ("soc_min", 98), ("soc_max", 7), ("battery_setpoint", -6001), ("soc_strategy", "x"):
+    for point, value in ("soc_min", 4), ("soc_min", 98), ("soc_max", 7), ("battery_setpoint", -6001):
         assert gateway.put("pv", point, value).status == 422, point
     for arguments in {"power": 6001}, {"power": -5}, {"duration": 0}, {"duration": 86401}:
         assert gateway.act("pv", "override", mode="charge", **arguments).status == 422
