@@ -119,7 +119,7 @@ void modbus_check_bus(struct bus_settings *settings, struct option_check *check)
     own->framing_given = check->given(check, "framing");
     if (!own->framing_given)
         own->framing = port_is_tcp(settings->port) ? MODBUS_TCP : MODBUS_RTU;
-    if (!own->devices.count)
+    if (!own->devices.count && !settings->scanning)
         option_mistake(check, NULL, "\"devices\" is missing; list them, or run \"busbar scan modbus %.100s\"",
                        settings->port);
     for (size_t i = 0; i < own->devices.count; i++) {

@@ -104,7 +104,8 @@ def test_neighbours_share_a_read_which_is_split_at_holes_and_joined_again(rig):
 def test_a_read_that_the_device_ignores_is_split_too(rig):
     sim = rig.sim("modbus", registers=10, holes="silent", paced=False)
     sim.ask("remove 1 holding 3")
-    gateway = rig.gateway(sim.bus("bus", timeout="200ms", devices={"id": "d", "points": [holding("a", 1), holding("b", 5)]}))
+    device = {"id": "d", "points": [holding("a", 1), holding("b", 5)]}
+    gateway = rig.gateway(sim.bus("bus", timeout="200ms", devices=[device]))
     until(lambda: values(gateway, "d") == {"a": 1, "b": 5})
 
 
@@ -161,9 +162,8 @@ def test_a_noisy_line_gives_no_wrong_value(rig):
 
 def test_a_write_is_sent_once_and_judged_by_reading_back(rig):
     sim, gateway = bank(rig, holding("set", 5, scale=0.25, access="write", min=0, max=50), holding("fixed", 6),
-                        holding("reset", 7, access="write", write_only=True), holding("name", 8, type="string",
-                                                                                      length=1, access="write"),
-                        bus={"timeout": "1s"})
+                        holding("reset", 7, access="write", write_only=True),
+                        holding("name", 8, type="string", length=1, access="write"), bus={"timeout": "1s"})
     for point, value, status in [("set", 51, 422), ("set", 0.3, 422), ("name", "abc", 422), ("fixed", 1, 405)]:
         assert gateway.put("d", point, value).status == status
     assert gateway.act("d", "write_registers", register=0, values=[1]).status == 403
@@ -188,8 +188,8 @@ def test_a_write_is_sent_once_and_judged_by_reading_back(rig):
 
 
 def test_write_multiple_uses_functions_15_and_16(rig):
-    sim, gateway = bank(rig, holding("r", 5, access="write"), {"id": "c", "table": "coil", "register": 2, "access": "write"},
-                        device={"write_multiple": True}, bus={"poll": "1h"})
+    coil = {"id": "c", "table": "coil", "register": 2, "access": "write"}
+    sim, gateway = bank(rig, holding("r", 5, access="write"), coil, device={"write_multiple": True}, bus={"poll": "1h"})
     assert gateway.put("d", "r", 0x1234).status == gateway.put("d", "c", True).status == 200
     heard = sim.heard()
     assert bytes.fromhex("01 10 0005 0001 02 1234") in heard and bytes.fromhex("01 0f 0002 0001 01 01") in heard
@@ -203,3 +203,22 @@ def test_a_lifetime_counter_does_not_fall_to_a_false_zero(rig):
     sim.ask("put 1 holding 501 0")
     gateway.wait_value("d", "beside", 0)
     assert gateway.value("d", "energy") in (500, None)
+
+
+@pytest.mark.parametrize("tcp", [False, True], ids=["pty", "serial-server"])
+def test_the_scan_finds_the_line_and_guesses_profiles_without_writing(rig, tcp):
+    sim = rig.sim("modbus", tcp=tcp, framing="rtu", baud=19200, paced=False)
+    scanned = rig.run("scan", "modbus", sim.port, "timeout=40ms")
+    assert scanned.returncode == 0, scanned.stderr
+    bus = yaml.safe_load(scanned.stdout)["buses"][0]
+    assert bus["framing"] == "rtu" if tcp else bus["baud"] == 19200
+    guesses = {device["address"]: device.get("profile") for device in bus["devices"]}
+    assert guesses.items() <= {1: "eastron-sdm120", 2: None, 3: "epever-tracer", 4: "eastron-sdm630"}.items()
+    assert counts(sim)["writes"] == 0
+    rig.gateway({**bus, "timeout": "3s"}).wait_online(bus["devices"][0]["id"])
+
+
+def test_the_scan_finds_every_slave_behind_a_modbus_gateway(rig):
+    scanned = rig.run("scan", "modbus", rig.sim("modbus", tcp=True, paced=False).port, "timeout=10s")
+    devices = yaml.safe_load(scanned.stdout)["buses"][0]["devices"]
+    assert [device.get("profile") for device in devices] == ["eastron-sdm120", None, "epever-tracer", "eastron-sdm630"]

@@ -94,7 +94,8 @@ def test_the_simulator_serves_mbpoll(rig, tcp):
     assert mbpoll("-t 4 -r 50 -c 125") == list(range(50, 175))
     assert mbpoll("-t 3 -r 7 -c 2") == [7, 8]
     assert mbpoll("-t 1 -r 1 -c 11") == [1, 0] * 5 + [1]
-    for options, values in [("-t 4 -r 1", [500]), ("-t 4 -r 2", [600, 700]), ("-t 0 -r 0", [1]), ("-t 0 -r 1", [0] * 9)]:
+    writes = {"-t 4 -r 1": [500], "-t 4 -r 2": [600, 700], "-t 0 -r 0": [1], "-t 0 -r 1": [0] * 9}
+    for options, values in writes.items():
         assert not mbpoll(options, *values)
     assert mbpoll("-t 4 -r 0 -c 5") == [0, 500, 600, 700, 4]
     assert mbpoll("-t 0 -r 0 -c 12") == [1] + [0] * 10 + [1]
