@@ -6,7 +6,7 @@ enum { FIRST_FEW = 8 }; /* most buses have a slave among these addresses */
 /* Unless the user names a timeout: 247 addresses at the usual one would take two minutes. */
 #define PROBE_TIMEOUT MS(150)
 
-/* The first round tries a few addresses at each speed, and the second the rest. */
+/* The first round tries a few addresses at each speed, and the second them all. */
 #define SPEEDS 9600, 19200, 115200, 2400, 4800, 38400, 57600
 static const int speeds[] = {SPEEDS, SPEEDS, 0};
 
@@ -86,7 +86,7 @@ static void find_slaves(struct search *search)
     size_t tries = 0;
     while (!search->found && search->status == STATUS_OK && scan_next_speed(search->scan, speeds)) {
         if (++tries > COUNT_OF(speeds) / 2)
-            sweep(search, FIRST_FEW + 1, MODBUS_LAST_ADDRESS);
+            sweep(search, 1, MODBUS_LAST_ADDRESS);
         else if (sweep_framings(search, 1, FIRST_FEW))
             sweep_the_rest(search);
     }
@@ -130,7 +130,7 @@ enum status modbus_scan(struct bus *bus, struct scan *scan)
     if (port_is_tcp(settings->port))
         scan_found(scan, "framing: %s", modbus_framing_names[search.link.framing]);
     scan_found(scan, "devices:");
-    search.link.timeout = settings->timeout;
+    search.link.timeout = later(settings->timeout, settings->adapter->timeout);
     for (int address = 1; address <= MODBUS_LAST_ADDRESS; address++)
         if (search.answers[address])
             report(&search, (uint8_t)address);
