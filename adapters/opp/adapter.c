@@ -1,0 +1,118 @@
+/* Open Pinball Project cards, as the gateway sees them. */
+#include <stdlib.h>
+
+#include "adapters/opp/chain.h"
+
+static void *create(struct bus *bus)
+{
+    const struct bus_settings *settings = bus_settings(bus);
+    const struct option_list *devices = &((const struct opp_settings *)settings->own)->devices;
+    const struct opp_card_settings *listed = devices->items;
+    struct chain *chain = alloc_zeroed(1, sizeof *chain);
+    *chain = (struct chain){bus, settings->writes, .backoff = {MS(50), MS(600)}};
+    bool has_coils = false;
+    for (size_t i = 0; i < devices->count; i++) {
+        opp_card_add(chain, (unsigned)listed[i].card, &listed[i]);
+        has_coils |= listed[i].coils.count > 0;
+    }
+    chain->poll = bus_add_job(bus, NULL, settings->poll, opp_chain_poll, chain);
+    chain->coil_watch = bus_add_job(bus, NULL, has_coils && chain->writes ? SECONDS(1) : NEVER, opp_coils_watch, chain);
+    opp_upgrade_recall(chain);
+    return chain;
+}
+
+static enum status connect_chain(void *driver)
+{
+    struct chain *chain = driver;
+    opp_chain_doubt(chain);
+    if (chain->upgrade.stage == UPGRADE_FLASHING)
+        opp_upgrade_lend_port(chain);
+    return STATUS_OK;
+}
+
+static enum status command(void *driver, struct command *command)
+{
+    struct chain *chain = driver;
+    bool needs_card = !command->action || !command->action->offline;
+    enum status status = needs_card && !chain->in_step ? opp_chain_recover(chain) : STATUS_OK;
+    if (status != STATUS_OK)
+        return status;
+    struct card *card = bus_device_context(chain->bus, command->device);
+    if (!card || (needs_card && !card->ready))
+        return bus_fail(chain->bus, STATUS_OFFLINE, "%s has left the chain", device_id(command->device));
+
+    /* The recovery may have found other wings. */
+    bool gone = command->point ? device_point(card->device, point_spec(command->point)->id) != command->point
+                               : device_action(card->device, command->action->id) != command->action;
+    if (gone)
+        return bus_fail(chain->bus, STATUS_BUSY, "the card has changed; send the command again");
+    const struct opp_handler *handler = command->point ? point_spec(command->point)->binding : command->action->binding;
+    status = handler->run(card, command);
+    if (needs_card && !chain->in_step)
+        job_run_at(chain->poll, clock_now());
+    return status;
+}
+
+/* Twice, since nothing is acknowledged; and the first may meet a card in the middle of a frame. */
+static void leave(void *driver)
+{
+    struct chain *chain = driver;
+    if (opp_coils_make_safe(chain) != STATUS_OK)
+        opp_ring_flush(chain->bus, chain->count);
+    opp_coils_make_safe(chain);
+}
+
+static void destroy(void *driver)
+{
+    struct chain *chain = driver;
+    for (unsigned number = 0; number < OPP_CARDS; number++)
+        free(chain->cards[number]);
+    free(chain);
+}
+
+static void report_card(struct scan *scan, unsigned number, const struct opp_identity *identity)
+{
+    char version[OPP_VERSION_TEXT_SIZE];
+    struct buffer line = {0};
+    buffer_add_format(&line, "  - {card: %u", number);
+    if (identity->serial && identity->serial != UINT32_MAX)
+        buffer_add_format(&line, ", serial: %u", identity->serial);
+    buffer_add_format(&line, "}  # firmware %s; wings ", opp_version_text(identity->version, version));
+    opp_print_wings(&line, identity->wings);
+    scan_found(scan, "%s", buffer_text(&line));
+    buffer_free(&line);
+}
+
+static enum status scan_chain(struct bus *bus, struct scan *scan)
+{
+    unsigned count = 0;
+    enum status status = opp_ring_flush(bus, 0);
+    if (status == STATUS_OK)
+        status = opp_ring_count(bus, 0, &count);
+    if (status == STATUS_OK)
+        scan_found(scan, "devices:");
+    for (unsigned number = 0; status == STATUS_OK && number < count; number++) {
+        struct opp_identity identity;
+        status = opp_ring_identify(bus, number, &identity);
+        if (status == STATUS_OK)
+            report_card(scan, number, &identity);
+    }
+    return status;
+}
+
+const struct adapter opp_adapter = {
+    .name = "opp",
+    .title = "Open Pinball Project cards",
+    .line = {115200, 1},
+    .poll = MS(10),
+    .timeout = MS(100),
+    .options = &opp_options,
+    .check = opp_check_settings,
+    .create = create,
+    .connect = connect_chain,
+    .command = command,
+    .leave = leave,
+    .destroy = destroy,
+    .scan = scan_chain,
+    .simulator = &opp_simulator,
+};
