@@ -1,0 +1,1 @@
+busbar_part(opl bus sim PkgConfig::cbor)

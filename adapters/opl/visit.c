@@ -1,0 +1,146 @@
+/* A slave's turns on the wire, one exchange each, and the silences that let new slaves speak.
+ *
+ * Only PINGs decide whether a slave is there: one that ignores a request may simply not know it. */
+#include "adapters/opl/driver.h"
+
+/* A slave speaks unasked only after a random wait with no traffic, and may be at the start of one that has failed. */
+#define SILENCE MS(2200)
+#define LONGEST_BURST SECONDS(4)
+
+#define PING_PERIOD SECONDS(5) /* the beta master's; the released one has 30 s */
+#define PING_SLACK SECONDS(1)  /* how much sooner a PING may go, to join a round of polls */
+
+enum { PING_TRIES = 3 };
+
+bool opl_must_rest(struct opl *opl, struct job *job)
+{
+    usec now = clock_now();
+    usec rested_at = opl->polled_at + line_time(&bus_port(opl->bus)->line, OPL_FRAME_CHARACTERS) + SILENCE;
+    if (now >= rested_at) {
+        opl->burst_began = now;
+        opl->postponed = 0;
+    }
+    if (now < opl->burst_began + LONGEST_BURST) {
+        opl->polled_at = now;
+        return false;
+    }
+    job_run_at(job, rested_at + opl->postponed++); /* a microsecond apart, they keep their order */
+    return true;
+}
+
+static bool needs_ping(const struct opl_slave *slave)
+{
+    return !slave->verified || clock_now() >= slave->ping_at;
+}
+
+static enum status verify(struct opl_slave *slave)
+{
+    struct opl_uid uid;
+    enum status status = opl_link_get_uid(&slave->opl->link, slave->address, &uid);
+    slave->verified = status == STATUS_OK && opl_same_uid(&uid, &slave->uid);
+    return status == STATUS_OK && !slave->verified ? STATUS_REFUSED : status;
+}
+
+/* STATUS_OFFLINE if the slave has been dropped, and is no more. */
+static enum status keep_alive(struct opl_slave *slave)
+{
+    enum status status = slave->verified ? STATUS_OK : verify(slave);
+    if (status == STATUS_OK)
+        status = opl_ping(slave->opl, slave->address);
+    if (status == STATUS_OK) {
+        slave->missed_pings = 0;
+        slave->ping_at = clock_now() + PING_PERIOD;
+        opl_points_show_address(slave);
+    } else if (!opl_is_fatal(status) && ++slave->missed_pings == PING_TRIES) {
+        opl_drop(slave);
+        return STATUS_OFFLINE;
+    }
+    return status;
+}
+
+/* Counts a failed exchange, and has the slave asked whether it is still there. */
+static void note_outcome(struct opl_slave *slave, enum status status)
+{
+    if (opl_is_miss(status))
+        slave->ping_at = 0;
+    if (opl_is_miss(status) && (slave->speaks_coap || slave->missed_pings))
+        bus_count(slave->opl->bus, status_name(status));
+}
+
+static enum status set_up(void *context)
+{
+    struct opl_slave *slave = context;
+    if (!needs_ping(slave) && !slave->search.active)
+        return STATUS_OK;
+    if (opl_must_rest(slave->opl, slave->setup))
+        return STATUS_SENT;
+    enum status status = needs_ping(slave) ? keep_alive(slave) : opl_search_step(slave);
+    if (opl_is_fatal(status) || status == STATUS_OFFLINE)
+        return opl_is_fatal(status) ? status : STATUS_SENT;
+    note_outcome(slave, status);
+    job_run_at(slave->setup, OPL_SECOND);
+    return STATUS_PENDING;
+}
+
+static bool is_in_round(const struct opl_slave *slave)
+{
+    return slave->next_resource < slave->resource_count || slave->search.active;
+}
+
+static void begin_round(struct opl_slave *slave, usec now)
+{
+    usec period = bus_settings(slave->opl->bus)->poll;
+    slave->round_at = (now < slave->round_at + period / 8 ? slave->round_at : now) + period;
+    slave->next_resource = 0;
+    if (!slave->resource_count || now + PING_SLACK >= slave->ping_at)
+        slave->ping_at = now;
+    if (now >= slave->search.again_at) {
+        opl_search_start(slave, NULL); /* which reads every resource too */
+        slave->next_resource = OPL_MOST_RESOURCES;
+    }
+}
+
+static enum status read_next(struct opl_slave *slave)
+{
+    enum status status = opl_read(slave, slave->resources[slave->next_resource].path, NULL);
+    slave->retried = opl_is_miss(status) && !slave->retried;
+    slave->next_resource += !slave->retried;
+    if (status != STATUS_OK && !opl_is_miss(status) && !opl_is_fatal(status))
+        bus_count(slave->opl->bus, status_name(STATUS_REFUSED));
+    return status;
+}
+
+static enum status visit(void *context)
+{
+    struct opl_slave *slave = context;
+    if (opl_must_rest(slave->opl, slave->poll))
+        return STATUS_SENT;
+    if (!is_in_round(slave) && clock_now() >= slave->round_at)
+        begin_round(slave, clock_now());
+
+    enum status status = STATUS_SENT;
+    if (needs_ping(slave))
+        status = keep_alive(slave);
+    else if (is_in_round(slave))
+        status = slave->search.active ? opl_search_step(slave) : read_next(slave);
+    if (opl_is_fatal(status) || status == STATUS_OFFLINE)
+        return opl_is_fatal(status) ? status : STATUS_SENT;
+    note_outcome(slave, status);
+    usec now = clock_now();
+    job_run_at(slave->poll, is_in_round(slave) ? now : later(now, sooner(slave->round_at, slave->ping_at)));
+    return status == STATUS_OK ? STATUS_OK : STATUS_SENT;
+}
+
+void opl_visit_start(struct opl_slave *slave)
+{
+    struct bus *bus = slave->opl->bus;
+    usec now = clock_now(), period = bus_settings(bus)->poll;
+    slave->verified = true;
+    slave->ping_at = now + PING_PERIOD;
+    slave->round_at = now + period;
+    slave->next_resource = OPL_MOST_RESOURCES;
+    opl_points_show_address(slave);
+    slave->setup = bus_add_setup(bus, slave->device, set_up, slave);
+    slave->poll = bus_add_job(bus, slave->device, period, visit, slave);
+    job_run_at(slave->setup, OPL_SECOND);
+}
