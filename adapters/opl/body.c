@@ -100,7 +100,8 @@ static struct token read_token(struct reader *reader)
 {
     struct token token = {MALFORMED};
     if (reader_left(reader))
-        read_bytes(reader, cbor_stream_decode(reader->bytes + reader->at, reader_left(reader), &callbacks, &token).read);
+        read_bytes(reader,
+                   cbor_stream_decode(reader->bytes + reader->at, reader_left(reader), &callbacks, &token).read);
     if (token.length > reader->size)
         token.kind = MALFORMED;
     return token;
@@ -156,7 +157,8 @@ static json_t *read_collection(struct reader *reader, struct token head, int dep
         if (head.indefinite && next.kind == BREAK)
             break;
         json_t *item = read_item(reader, next, depth);
-        if (head.kind == MAP ? !read_member(reader, collection, item, depth) : json_array_append_new(collection, item)) {
+        if (head.kind == MAP ? !read_member(reader, collection, item, depth)
+                             : json_array_append_new(collection, item)) {
             json_decref(collection);
             return NULL;
         }

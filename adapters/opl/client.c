@@ -35,8 +35,9 @@ static bool is_response(const struct opl_frame *request, const struct opl_frame 
 {
     struct coap_message asked, answered;
     return !reply->is_command && reply->source == request->destination &&
-           coap_decode(request->payload, request->size, &asked) && coap_decode(reply->payload, reply->size, &answered) &&
-           coap_is_response(&answered) && answered.token_size == 1 && answered.token[0] == asked.token[0];
+           coap_decode(request->payload, request->size, &asked) &&
+           coap_decode(reply->payload, reply->size, &answered) && coap_is_response(&answered) &&
+           answered.token_size == 1 && answered.token[0] == asked.token[0];
 }
 
 static enum status build(const struct call *call, struct opl_frame *frame)
@@ -59,9 +60,10 @@ static enum status build(const struct call *call, struct opl_frame *frame)
     *frame = opl_data(OPL_MASTER, call->slave->address, NULL, 0);
     frame->size = fits ? coap_encode(&message, frame->payload, OPL_PAYLOAD_LIMIT) : 0;
     if (!frame->size)
-        return bus_fail(opl->bus, STATUS_TOO_LARGE,
-                        "the request does not fit in a frame of %d bytes and %d levels; send fewer properties at a time",
-                        OPL_PAYLOAD_LIMIT, BODY_MOST_DEPTH);
+        return bus_fail(
+            opl->bus, STATUS_TOO_LARGE,
+            "the request does not fit in a frame of %d bytes and %d levels; send fewer properties at a time",
+            OPL_PAYLOAD_LIMIT, BODY_MOST_DEPTH);
     return STATUS_OK;
 }
 
@@ -72,8 +74,8 @@ static enum status refuse(const struct call *call)
         row++;
     bool known = row < COUNT_OF(refusals);
     return bus_fail(call->slave->opl->bus, known ? refusals[row].status : STATUS_REFUSED,
-                    "%s answered %d.%02d for %s: %s", device_id(call->slave->device), call->code >> 5, call->code & 0x1F,
-                    call->path, known ? refusals[row].meaning : "it could not do this");
+                    "%s answered %d.%02d for %s: %s", device_id(call->slave->device), call->code >> 5,
+                    call->code & 0x1F, call->path, known ? refusals[row].meaning : "it could not do this");
 }
 
 static enum status make_call(struct call *call, json_t **body)

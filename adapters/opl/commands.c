@@ -53,8 +53,9 @@ static enum status update_and_check(struct opl_slave *slave, enum coap_code meth
         return read;
     if (sent == STATUS_OK)
         return STATUS_SENT;
-    return bus_fail(slave->opl->bus, sent, "%s did not acknowledge the update of %s, which %s", device_id(slave->device),
-                    path, read == STATUS_OK ? "does not hold the value" : "may have been made all the same");
+    return bus_fail(slave->opl->bus, sent, "%s did not acknowledge the update of %s, which %s",
+                    device_id(slave->device), path,
+                    read == STATUS_OK ? "does not hold the value" : "may have been made all the same");
 }
 
 static json_t *wire_value(const struct opl_binding *binding, const struct command *command)
@@ -147,7 +148,8 @@ static enum status read_payload(struct opl_slave *slave, const struct command *c
     if (size > OPL_PAYLOAD_LIMIT || frame->size > OPL_PAYLOAD_LIMIT)
         return bus_fail(bus, STATUS_TOO_LARGE, "a frame holds %d bytes at most", OPL_PAYLOAD_LIMIT);
     if (!read || !frame->size)
-        return bus_fail(bus, STATUS_INVALID, "%s", read ? "a frame needs a byte at least" : "hex takes pairs such as 4f4b");
+        return bus_fail(bus, STATUS_INVALID, "%s",
+                        read ? "a frame needs a byte at least" : "hex takes pairs such as 4f4b");
     return STATUS_OK;
 }
 
@@ -212,8 +214,8 @@ static const struct action {
     {{"exchange", "Raw exchange", "Sends text or bytes as they are, and gives the reply.", ACCESS_WRITE, payload_fields,
       payload_fields},
      exchange},
-    {{"broadcast", "Broadcast", "Sends text or bytes to every slave on this device's bus.", ACCESS_WRITE, payload_fields,
-      .risky = true},
+    {{"broadcast", "Broadcast", "Sends text or bytes to every slave on this device's bus.", ACCESS_WRITE,
+      payload_fields, .risky = true},
      broadcast},
 };
 

@@ -57,8 +57,9 @@ struct device *opl_claim_device(struct opl_slave *slave)
     if (!device)
         device = bus_discover_device(bus, by_address, slave);
     if (device && strcmp(device_id(device), wanted) != 0)
-        log_warning(bus_settings(bus)->id, "the UID %s is another device's ID, so this slave is %s; give it its own UID",
-                    wanted, device_id(device));
+        log_warning(bus_settings(bus)->id,
+                    "the UID %s is another device's ID, so this slave is %s; give it its own UID", wanted,
+                    device_id(device));
     if (device)
         device_set_info(device, &(struct device_info){.serial = wanted});
     return device;

@@ -22,10 +22,10 @@ struct opl_link {
     void *context;
 
     struct opl_receiver receiver;
-    usec deaf_until;  /* after a frame to everyone */
-    uint8_t awake;    /* the one slave that hears meanwhile, having answered it */
-    uint8_t told;     /* who was last sent data that wants no reply */
-    usec told_until;  /* until when a data frame from there may be a reply all the same */
+    usec deaf_until; /* after a frame to everyone */
+    uint8_t awake;   /* the one slave that hears meanwhile, having answered it */
+    uint8_t told;    /* who was last sent data that wants no reply */
+    usec told_until; /* until when a data frame from there may be a reply all the same */
 };
 
 enum status opl_link_start(struct opl_link *link); /* each time the port opens */

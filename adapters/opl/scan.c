@@ -47,5 +47,6 @@ enum status opl_scan(struct bus *bus, struct scan *scan)
         if (status != STATUS_OK || answered || signalled)
             return status;
     }
-    return bus_fail(bus, STATUS_TIMEOUT, "no slave answered or signalled; check the power of the transceiver and the wiring");
+    return bus_fail(bus, STATUS_TIMEOUT,
+                    "no slave answered or signalled; check the power of the transceiver and the wiring");
 }

@@ -25,7 +25,15 @@ bool appliance_serve(struct appliance *appliance, const struct site *site, const
 void appliance_report_door(struct appliance *appliance, struct opl_frame *request);
 bool appliance_past(const char *point, const struct site *site, double *value);
 
-enum node_state { NODE_OFF, NODE_DISCONNECTED, NODE_PLUGGED, NODE_SIGNALLED, NODE_ADDRESSED, NODE_NAMED, NODE_CONNECTED };
+enum node_state {
+    NODE_OFF,
+    NODE_DISCONNECTED,
+    NODE_PLUGGED,
+    NODE_SIGNALLED,
+    NODE_ADDRESSED,
+    NODE_NAMED,
+    NODE_CONNECTED
+};
 
 /* Zeroed, it is off. The owner sets the first three. */
 struct node {

@@ -166,8 +166,10 @@ static uint8_t update(struct appliance *appliance, const struct resource *resour
     if (request->has_format && request->format != COAP_FORMAT_OCF)
         return COAP_UNSUPPORTED_FORMAT;
     json_t *given = body_decode(request->payload, request->payload_size), *fixed = json_loads(resource->fixed, 0, NULL);
-    const json_t *value = json_object_get(given, resource->writable), *usual = json_object_get(fixed, resource->writable);
-    bool good = json_object_size(given) == 1 && (json_is_boolean(usual) ? json_is_boolean(value) : json_is_integer(value));
+    const json_t *value = json_object_get(given, resource->writable),
+                 *usual = json_object_get(fixed, resource->writable);
+    bool good =
+        json_object_size(given) == 1 && (json_is_boolean(usual) ? json_is_boolean(value) : json_is_integer(value));
     if (good) {
         json_object_set(appliance->settings, resource->path, given);
         appliance->updates++;
