@@ -235,7 +235,7 @@ enum status opl_search_step(struct opl_slave *slave)
     }
     if (!opl_is_miss(status))
         search->silences = 0;
-    search->incomplete |= status == STATUS_BUSY;
+    search->incomplete |= status == STATUS_BUSY || status == STATUS_REFUSED; /* which may pass */
     if (++search->step == COUNT_OF(questions))
         add_guesses(slave);
     if (search->step >= COUNT_OF(questions) + slave->resource_count)

@@ -88,7 +88,7 @@ struct opl_seat {
     struct opl_slave *slave;
     usec held_until;    /* a slave that we cannot hear may have it until then */
     usec look_at;       /* when to ask again whether anyone is there */
-    unsigned unchecked; /* how many more silences show that nobody is */
+    unsigned unchecked; /* how many more silences it takes before the address is given out */
 };
 
 struct opl_signal {

@@ -37,23 +37,17 @@ static enum status transmit(struct opl_link *link, const struct opl_frame *frame
         link->deaf_until = bus_quiet_since(link->bus) + DEAF_TIME;
         link->awake = OPL_MASTER;
     }
-    return status;
-}
-
-static enum status tell(struct opl_link *link, const struct opl_frame *frame)
-{
-    enum status status = transmit(link, frame);
-    link->told = frame->destination;
-    link->told_until = bus_quiet_since(link->bus) + REPLY_WINDOW;
+    if (!frame->is_command) {
+        link->told = frame->destination;
+        link->told_until = bus_quiet_since(link->bus) + REPLY_WINDOW;
+    }
     return status;
 }
 
 /* Nothing in a frame tells a request from a reply, and answering a reply could go on for ever. A request that has
  * crossed one of ours needs no answer either: the slave has taken ours for it. */
-static bool wants_answer(const struct opl_link *link, const struct exchange *exchange, uint8_t source)
+static bool wants_answer(const struct opl_link *link, uint8_t source)
 {
-    if (exchange && !exchange->answered && !exchange->request->is_command && exchange->request->destination == source)
-        return false;
     return clock_now() > link->told_until || (link->told != source && link->told != OPL_EVERYONE);
 }
 
@@ -72,7 +66,7 @@ static void take_frame(struct opl_link *link, struct exchange *exchange, const s
     }
     struct opl_frame offered = opl_data(OPL_MASTER, frame->source, NULL, 0);
     link->listener(link->context, frame, &offered);
-    if (offered.size && wants_answer(link, exchange, frame->source))
+    if (offered.size && wants_answer(link, frame->source))
         *answer = offered;
 }
 
@@ -106,7 +100,7 @@ static enum status hear(struct opl_link *link, struct exchange *exchange, usec d
         bus_trace(link->bus, TRACE_IN, piece.bytes, piece.size, "noise");
         bus_count(link->bus, "noise");
     }
-    return answer.size ? tell(link, &answer) : STATUS_OK;
+    return answer.size ? transmit(link, &answer) : STATUS_OK;
 }
 
 enum status opl_link_listen(struct opl_link *link, usec deadline)
@@ -158,7 +152,7 @@ enum status opl_link_broadcast(struct opl_link *link, const uint8_t *payload, si
 {
     struct opl_frame frame = opl_data(OPL_MASTER, OPL_EVERYONE, payload, size);
     enum status status = wait_for_turn(link, OPL_EVERYONE);
-    return status == STATUS_OK ? tell(link, &frame) : status;
+    return status == STATUS_OK ? transmit(link, &frame) : status;
 }
 
 /* A beta slave acknowledges FIND from its new address. */

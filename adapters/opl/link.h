@@ -24,8 +24,8 @@ struct opl_link {
     struct opl_receiver receiver;
     usec deaf_until; /* after a frame to everyone */
     uint8_t awake;   /* the one slave that hears meanwhile, having answered it */
-    uint8_t told;    /* who was last sent data that wants no reply */
-    usec told_until; /* until when a data frame from there may be a reply all the same */
+    uint8_t told;    /* who was last sent data */
+    usec told_until; /* until when a data frame from there may be a reply to that */
 };
 
 enum status opl_link_start(struct opl_link *link); /* each time the port opens */

@@ -54,11 +54,13 @@ static uint8_t next_look(const struct opl *opl)
     return next;
 }
 
+/* Only the first look at each address goes ahead of the polls. */
 static void plan_look(struct opl *opl, uint8_t address, usec when)
 {
     opl->seats[address].look_at = when;
     uint8_t next = next_look(opl);
-    job_run_at(opl->looker, next ? opl->seats[next].look_at : NEVER);
+    usec due = next ? opl->seats[next].look_at : NEVER;
+    job_run_at(opl->looker, due == OPL_FIRST ? due : later(due, clock_now()));
 }
 
 enum status opl_ping(struct opl *opl, uint8_t address)
@@ -129,6 +131,15 @@ static enum status learn_uid(struct opl *opl, uint8_t address, struct opl_uid *u
     }
 }
 
+static enum status note_refusal(struct opl *opl, enum status status)
+{
+    if (status == STATUS_OK)
+        fault_clear(&opl->refusal, bus_settings(opl->bus)->id, "slaves are joining again");
+    if (status == STATUS_REFUSED)
+        fault_raise(&opl->refusal, bus_settings(opl->bus)->id, bus_problem(opl->bus)->text);
+    return status;
+}
+
 /* The last two steps of the handshake, in the order that a slave insists on. One that has joined answers them too. */
 static enum status admit(struct opl *opl, uint8_t address, bool adopted)
 {
@@ -142,13 +153,7 @@ static enum status admit(struct opl *opl, uint8_t address, bool adopted)
     }
     if (status == STATUS_OK)
         status = drop_former_self(opl, &uid);
-    if (status == STATUS_OK)
-        status = enrol(opl, address, &uid, adopted);
-    if (status == STATUS_OK)
-        fault_clear(&opl->refusal, bus_settings(opl->bus)->id, "slaves are joining again");
-    if (status == STATUS_REFUSED)
-        fault_raise(&opl->refusal, bus_settings(opl->bus)->id, bus_problem(opl->bus)->text);
-    return status;
+    return status == STATUS_OK ? enrol(opl, address, &uid, adopted) : status;
 }
 
 /* STATUS_TIMEOUT if nobody is there. */
@@ -158,18 +163,19 @@ static enum status look(struct opl *opl, uint8_t address)
     struct opl_uid uid;
     enum status status = seat->unchecked == LOOKS_AT_START ? opl_link_glance(&opl->link, address, &uid)
                                                            : opl_link_get_uid(&opl->link, address, &uid);
-    if (status == STATUS_TIMEOUT && seat->unchecked)
+    if (status != STATUS_TIMEOUT)
+        seat->held_until = clock_now() + HOLD_TIME;
+    else if (seat->unchecked)
         seat->unchecked--;
     if (status == STATUS_OK) {
-        seat->held_until = clock_now() + HOLD_TIME;
         status = admit(opl, address, true);
         status = opl_is_miss(status) ? STATUS_CORRUPT : status;
     }
-    bool in_doubt = seat->unchecked || clock_now() < seat->held_until;
-    if (!in_doubt)
+    bool held = clock_now() < seat->held_until;
+    if (!held)
         forget(opl, address);
-    plan_look(opl, address, !in_doubt ? NEVER : clock_now() + (status == STATUS_CORRUPT ? LOOK_SOON / 4 : LOOK_LATER));
-    return status;
+    plan_look(opl, address, !held ? NEVER : clock_now() + (status == STATUS_CORRUPT ? LOOK_SOON : LOOK_LATER));
+    return note_refusal(opl, status);
 }
 
 static enum status look_round(void *context)
@@ -198,11 +204,10 @@ static uint8_t best_seat(const struct opl *opl, usec now)
 static enum status shake_hands(struct opl *opl, const struct opl_signal *signal)
 {
     uint8_t address = best_seat(opl, clock_now());
-    if (!address) {
-        fault_raise(&opl->refusal, bus_settings(opl->bus)->id,
-                    "a slave wants to join, and all 14 addresses are taken; move some to another bus");
-        return STATUS_REFUSED;
-    }
+    if (!address)
+        return note_refusal(
+            opl, bus_fail(opl->bus, STATUS_REFUSED,
+                          "a slave wants to join, and all 14 addresses are taken; move some to another bus"));
     struct opl_seat *seat = &opl->seats[address];
     if (seat->unchecked || clock_now() < seat->held_until) {
         enum status status = look(opl, address);
@@ -214,7 +219,7 @@ static enum status shake_hands(struct opl *opl, const struct opl_signal *signal)
         status = opl_link_find(&opl->link, signal->nonce, address);
     seat->held_until = later(seat->held_until, signal->heard_at + OPL_HANDSHAKE_TIME);
     if (!opl_is_fatal(status)) /* even with no ACK, the slave may have taken the address */
-        status = admit(opl, address, false);
+        status = note_refusal(opl, admit(opl, address, false));
     plan_look(opl, address, clock_now() + LOOK_SOON);
     return status;
 }

@@ -41,6 +41,18 @@ static enum status verify(struct opl_slave *slave)
     return status == STATUS_OK && !slave->verified ? STATUS_REFUSED : status;
 }
 
+/* When the last slave falls silent, it may be the socket that has. */
+static void give_up_on(struct opl_slave *slave)
+{
+    struct opl *opl = slave->opl;
+    opl_drop(slave);
+    for (size_t address = 1; address <= OPL_LAST_SLAVE; address++)
+        if (opl->seats[address].slave)
+            return;
+    if (bus_port(opl->bus)->kind == PORT_TCP)
+        bus_reconnect(opl->bus);
+}
+
 /* STATUS_OFFLINE if the slave has been dropped, and is no more. */
 static enum status keep_alive(struct opl_slave *slave)
 {
@@ -52,7 +64,7 @@ static enum status keep_alive(struct opl_slave *slave)
         slave->ping_at = clock_now() + PING_PERIOD;
         opl_points_show_address(slave);
     } else if (!opl_is_fatal(status) && ++slave->missed_pings == PING_TRIES) {
-        opl_drop(slave);
+        give_up_on(slave);
         return STATUS_OFFLINE;
     }
     return status;
