@@ -148,7 +148,7 @@ static const struct action {
 } actions[] = {
     {pli_history,
      {"history", "Read the history",
-      "The controller's own record of each day, yesterday first. It takes a second a day.", ACCESS_READ,
+      "The controller's own record of each day, yesterday first. All 30 take most of a minute.", ACCESS_READ,
       FIELDS({"days", "Days", FIELD_INTEGER, .min = 1, .max = HISTORY_DAYS, .fallback = "30"}),
       FIELDS({"day", "Days ago", FIELD_INTEGER}, {"battery_voltage_max", "Highest", FIELD_NUMBER, "V"},
              {"battery_voltage_min", "Lowest", FIELD_NUMBER, "V"}, {"float_time", "Reached float", FIELD_NUMBER, "h"},

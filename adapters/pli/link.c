@@ -5,6 +5,7 @@
 #define USB_LATENCY MS(20)
 
 enum { DOUBT_STEP = 100, DOUBT_HEAVY = 200, DOUBT_MOST = 400, LONGEST_BURST = 96 };
+enum { MOST_READ_TRIES = 5 };
 
 const char *const pli_memory_names[] = {"ram", "eeprom", NULL};
 
@@ -81,7 +82,13 @@ static enum status loop_back(struct pli_link *link)
 static enum status get_in_step(struct pli_link *link)
 {
     enum status status = pli_flush(link);
-    return status != STATUS_OK || link->in_step ? status : loop_back(link);
+    if (status != STATUS_OK || link->in_step)
+        return status;
+    int tries = link->working ? PLI_TRIES : 1;
+    while ((status = loop_back(link)) != STATUS_OK && !pli_is_final(status) && --tries > 0)
+        bus_count(link->bus, status_name(status));
+    link->working &= status == STATUS_OK;
+    return status;
 }
 
 /* Without RTS and DTR, the PLI's converter starts from a burst of zeros. They go as whole commands, so that a PLI
@@ -142,10 +149,12 @@ static enum status sample(struct pli_link *link, struct pli_place place, uint8_t
             status = await_data(link, value);
         if (status == STATUS_OK) {
             link->doubt -= link->doubt > 0;
+            link->working = true;
             return status;
         }
         link->in_step = false;
-        if (pli_is_final(status) || tries == PLI_TRIES)
+        link->working &= tries < MOST_READ_TRIES;
+        if (pli_is_final(status) || (!link->working && tries > 1))
             return status;
         bus_count(link->bus, status_name(status));
     }

@@ -13,6 +13,7 @@ struct pli_sweep {
     enum pli_pace pace;
     struct job *job;
     size_t next;    /* in pli_points */
+    bool retrying;  /* that point has just failed */
     uint64_t since; /* what has been read since this stamp is not read again */
 };
 

@@ -142,7 +142,7 @@ enum status pli_refresh(struct pli *pli, const struct pli_point *point)
     return update(pli, point, pli->stamp);
 }
 
-/* A point that fails is passed over, so that one bad register cannot keep the others from being read. */
+/* A point that fails twice is passed over, so that one bad register cannot keep the others from being read. */
 static enum status run_sweep(void *context)
 {
     struct pli_sweep *sweep = context;
@@ -158,6 +158,9 @@ static enum status run_sweep(void *context)
         enum status status = update(pli, point, sweep->since);
         if (pli->stamp != before)
             bus_device_answered(pli->bus, pli->device);
+        sweep->retrying = status != STATUS_OK && !sweep->retrying;
+        if (sweep->retrying)
+            sweep->next = (size_t)(point - pli_points);
         if (status != STATUS_OK) {
             job_run_at(sweep->job, clock_now());
             return status;
