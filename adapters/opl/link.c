@@ -62,6 +62,8 @@ static void take_frame(struct opl_link *link, struct exchange *exchange, const s
     if (exchange && !exchange->answered && exchange->matches(exchange->request, frame)) {
         *exchange->reply = *frame;
         exchange->answered = true;
+        if (!frame->is_command)
+            link->told_until = 0;
         return;
     }
     struct opl_frame offered = opl_data(OPL_MASTER, frame->source, NULL, 0);
