@@ -114,6 +114,7 @@ static enum status run_command(void *driver, struct command *command)
 static void leave(void *driver)
 {
     struct rct *rct = driver;
+    rct->leaving = true;
     rct->link.spacing = sooner(rct->link.spacing, LEAVING_SPACING);
     rct->link.timeout = sooner(rct->link.timeout, LEAVING_TIMEOUT);
     for (size_t i = 0; i < rct->inverter_count; i++)

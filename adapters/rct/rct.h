@@ -67,6 +67,7 @@ struct rct {
     struct arena arena; /* owns everything below */
     struct inverter *inverters;
     size_t inverter_count;
+    bool leaving; /* there is about a second left */
     struct rct_link link;
 };
 

@@ -10,7 +10,7 @@ const struct rct_series rct_series[RCT_SERIES] = {
     {"inverter", {0x669D02FE, 0xE04C3900, 0xF28341E2, 0x70BD7C46}},
     {"load", {0xA7C708EB, 0xCA6D6472, 0x431509D1, 0xE5FBCC6F}},
     {"grid_import", {0x9247DB99, 0x05C7CFB1, 0x5D34D09D, 0xC55EF32E}},
-    {"grid_export", {0xA60082A9, 0xB20D1AD6, 0x921997EE, 0x19B814F2}},
+    {"grid_export", {0xA60082A9, 0xB20D1AD6, 0x921997EE, 0x19B814F2}, .magnitude = true},
     {"external", {0x3906A1D0, 0x60A9A532, 0xE4DC040A, 0x4E9D95A6}},
     {"inverter_l1", {0x21879805}},
     {"inverter_l2", {0x554D8FEE}},

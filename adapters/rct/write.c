@@ -4,7 +4,7 @@
 
 #include "adapters/rct/rct.h"
 
-enum { MOST_WRITES = 30, MOST_MISSES = 3 };
+enum { MOST_WRITES = 30, MOST_MISSES = 3, COPIES_IN_HASTE = 5 };
 
 #define SAME 1e-4 /* a tenth of the finest step of a setting, and more than a float's rounding */
 
@@ -48,9 +48,13 @@ enum status rct_write(struct inverter *inverter, struct source *source, double r
             return report_failure(inverter->rct->bus, source, status, writes);
         if (status != STATUS_OK)
             continue;
-        if (writes++)
+        if (writes)
             bus_count(inverter->rct->bus, "lost_write");
-        status = send_write(inverter, source->object, raw);
+
+        /* At shutdown there is no time to read back after each of several lost writes. */
+        unsigned copies = writes++ && inverter->rct->leaving ? COPIES_IN_HASTE : 1;
+        while (status == STATUS_OK && copies--)
+            status = send_write(inverter, source->object, raw);
         if (status != STATUS_OK)
             return status;
     }

@@ -354,6 +354,10 @@ def test_logs_come_in_pages_whatever_their_length_says(rig):
         assert bytes.fromhex("2b02085293b6686553f100b9cb") in sim.heard()
     assert counted(gateway, "wrong_length") >= 2
 
+    sim.ask(f"next B20D1AD6 6553f1006553f038{f32(-5200)}")
+    exported = result(gateway.act("pv", "history", series="grid_export", step="day", before=1700000000))
+    assert (exported["samples"][0]["value"], exported["unit"]) == (5200, "Wh")
+
     sim.ask(f"next {EVENT_LOG} 6553f100000000736553c9f0f168b7480000000400000002")
     [event] = result(gateway.act("pv", "event_log", before=1700000000))["events"]
     assert (event["code"], event["event"], event["details"]) == (115, "parameter changed", "F168B748 00000004 00000002")
