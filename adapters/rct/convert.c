@@ -4,19 +4,22 @@
 
 #include "adapters/rct/objects.h"
 
-int64_t rct_time_to_wall(uint32_t local)
+static int64_t zone_offset(int64_t seconds)
 {
     struct tm fields;
-    gmtime_r(&(time_t){(time_t)local}, &fields);
-    fields.tm_isdst = -1;
-    return (int64_t)mktime(&fields) * 1000;
+    return localtime_r(&(time_t){(time_t)seconds}, &fields) ? fields.tm_gmtoff : 0;
+}
+
+/* Not mktime, which loads the time zone afresh at each call. The second look mends a guess that fell on the other
+ * side of a change to or from summer time. */
+int64_t rct_time_to_wall(uint32_t local)
+{
+    return (local - zone_offset(local - zone_offset(local))) * 1000;
 }
 
 uint32_t rct_time_from_wall(int64_t wall)
 {
-    struct tm fields;
-    localtime_r(&(time_t){(time_t)(wall / 1000)}, &fields);
-    return (uint32_t)timegm(&fields);
+    return (uint32_t)(wall / 1000 + zone_offset(wall / 1000));
 }
 
 static enum rct_battery_state battery_flags(uint32_t word)

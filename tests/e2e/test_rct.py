@@ -46,7 +46,10 @@ def watch(rig, sim, **settings):
     def published(point):
         client.settle()
         return [value for value in client.all(f"busbar/gw/pv/state/{point}") if value != "None"]
-    return connect(rig, sim, {"url": broker.url, "home_assistant": False}, **settings), published
+    gateway = connect(rig, sim, {"url": broker.url, "home_assistant": False}, **settings)
+    until(lambda: not lacking(gateway), what=lambda: lacking(gateway))
+    until(lambda: all(map(published, ["grid_power", "solar_power", "battery_soc", "solar_energy", "load_energy"])))
+    return gateway, published
 
 
 def points(gateway, device="pv"):
@@ -132,8 +135,7 @@ def test_battery_points_follow_the_towers_that_there_are(rig):
 def test_only_true_values_are_published_on_a_hostile_line(rig, switches, counter):
     sim = simulate(rig, {BATTERY: "432b2d00", GRID: f32(70), STRING_A: f32(333), STRING_B: f32(100),
                          IMPORTED: f32(1250000)})
-    gateway, published = watch(rig, sim, slow_poll="1h", timeout="150ms")
-    until(lambda: not lacking(gateway), what=lambda: lacking(gateway))
+    gateway, published = watch(rig, sim, timeout="150ms")
     sim.set(**switches)
     for watts in 71, 72, 73:
         sim.ask(f"put {GRID} {f32(watts)}")
@@ -185,7 +187,6 @@ def test_the_wifi_password_is_in_no_trace_even_when_its_frame_is_damaged(rig):
 def test_an_empty_or_wrong_sized_payload_is_no_value_and_spoils_its_sum(rig):
     sim = simulate(rig, {STRING_A: f32(1500), STRING_B: f32(750), SOC: f32(0.5), GRID: f32(70)})
     gateway, published = watch(rig, sim, timeout="150ms")
-    until(lambda: not lacking(gateway))
     for line in f"put {STRING_B}", f"put {SOC} 3f00", f"put {GRID} 7fc00000", "mute 3B7FCD47":
         sim.ask(line)
     for point in "solar_b_power", "solar_power", "battery_soc", "grid_power", "problem":
@@ -197,7 +198,6 @@ def test_an_empty_or_wrong_sized_payload_is_no_value_and_spoils_its_sum(rig):
 def test_false_counters_are_withheld_and_a_real_reset_is_adopted_across_a_restart(rig):
     sim = simulate(rig, {IMPORTED: f32(1250000), CONSUMED: f32(1250000), YIELD_A: f32(1250000), YIELD_B: f32(500)})
     gateway, published = watch(rig, sim, poll="2s")
-    gateway.wait_value("pv", "solar_energy", 1250500)
 
     def glitch(then, *readings):
         for object in IMPORTED, CONSUMED, YIELD_A:
@@ -206,7 +206,7 @@ def test_false_counters_are_withheld_and_a_real_reset_is_adopted_across_a_restar
         if not gateway.running:
             gateway.start()
         for point, value in ("grid_import_energy", then), ("load_energy", then), ("solar_energy", then + 500):
-            gateway.wait_value("pv", point, value)
+            until(lambda: str(value) in published(point), what=lambda: published(point))
 
     glitch(1250010, 0, 0)
     glitch(1250020, 9250000)
@@ -226,7 +226,6 @@ def test_false_counters_are_withheld_and_a_real_reset_is_adopted_across_a_restar
 def test_a_night_off_the_network_is_one_line_in_the_log(rig, dusk, dawn):
     sim = simulate(rig, {GRID: f32(70)})
     gateway, published = watch(rig, sim, timeout="100ms")
-    gateway.wait_value("pv", "grid_power", 70)
     evening = len(gateway.log)
     sim.ask(dusk)
     gateway.wait_online("pv", False)

@@ -152,6 +152,7 @@ static void the_inverters_clock_is_local_time(void **state)
     tzset();
     assert_int_equal(rct_time_to_wall(1700000000), (1700000000LL - 3600) * 1000);
     assert_int_equal(rct_time_to_wall(1690000000), (1690000000LL - 7200) * 1000);
+    assert_int_equal(rct_time_to_wall(1711848600), (1711848600LL - 3600) * 1000); /* 01:30, before summer time */
     assert_int_equal(rct_time_from_wall(1690000000000), 1690000000 + 7200);
 }
 
