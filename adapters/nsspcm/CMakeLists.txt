@@ -1,0 +1,1 @@
+busbar_part(nsspcm bus sim)
