@@ -324,5 +324,5 @@ const struct simulator rct_simulator = {
                     "  free OBJECT        undoes put and mute\n"
                     "  writes             prints the writes that were taken, and forgets them\n",
     .destroy = destroy,
-    .demo = {"inverter", .settings = "poll: 5s", .tcp = true, .past = rct_plant_past},
+    .demo = {"inverter", "latency=5ms", "poll: 5s, spacing: 10ms", .tcp = true, .past = rct_plant_past},
 };
