@@ -302,7 +302,7 @@ enum opp_found opp_decode(struct reader *reader, struct opp_frame *frame)
     if (first == OPP_END)
         return OPP_FOUND_END;
     if (first == OPP_INVENTORY)
-        return decode_inventory(reader, frame);
+        return start ? OPP_FOUND_RUBBISH : decode_inventory(reader, frame); /* it always travels alone */
 
     uint8_t code = read_byte(reader);
     if (!is_address(first) || opp_payload_size(code) < 0)

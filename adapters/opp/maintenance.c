@@ -18,8 +18,8 @@ static enum status send_alone(struct card *card, struct opp_message message)
     return status == STATUS_OK ? bus_sleep(bus, FLASH_TIME) : status;
 }
 
-/* Sends these to the card, with every coil of the chain off, and waits until it is set up again. The card may be
- * gone after a failure. */
+/* Sends these to the card, with every coil of the chain off, and waits until it is set up again. A card that is
+ * missing from an inventory meanwhile is freed, so the caller must not use `card` afterwards. */
 static enum status restart_after(struct card *card, const struct command *command, const struct opp_message *messages,
                                  size_t count)
 {
@@ -78,12 +78,15 @@ static enum status set_wings(struct card *card, struct command *command)
             return bus_fail(card->chain->bus, STATUS_INVALID, "%s needs firmware 2", opp_wing_names[wings[place]]);
     }
     struct opp_message messages[] = {{OPP_ERASE}, opp_set_wings(wings), {OPP_SAVE}};
+    struct bus *bus = card->chain->bus;
     enum status status = restart_after(card, command, messages, COUNT_OF(messages));
-    if (status == STATUS_OK && memcmp(wings, card->identity.wings, sizeof wings) != 0)
-        return bus_fail(card->chain->bus, STATUS_REFUSED, "the card did not take the wings; try again");
-    if (status == STATUS_OK)
-        command->result = describe_identity(&card->identity);
-    return status;
+    if (status != STATUS_OK)
+        return status;
+    card = bus_device_context(bus, command->device);
+    if (memcmp(wings, card->identity.wings, sizeof wings) != 0)
+        return bus_fail(bus, STATUS_REFUSED, "the card did not take the wings; try again");
+    command->result = describe_identity(&card->identity);
+    return STATUS_OK;
 }
 
 /* What is saved is the configured setup, and not one that a command has given a coil for the moment. */

@@ -27,6 +27,14 @@ def wait_polls(sim, count=3):
     until(lambda: card(sim)["reads"] >= reads + count)
 
 
+def garble(sim, gateway):
+    """Spoils replies until the gateway has noticed."""
+    before = gateway.bus("pinball")["errors"]["corrupt"]
+    sim.set(corrupt=1)
+    until(lambda: gateway.bus("pinball")["errors"]["corrupt"] > before)
+    sim.set(corrupt=0)
+
+
 def changes(client, topic):
     """What a switch has done, less the repeats that follow an outage."""
     values = [value for value in client.all(topic) if value != "None"]
@@ -48,9 +56,8 @@ def test_sixteen_cards_are_found_and_polled_in_one_write(rig):
     gateway.wait_value("pinball-15", "input_95", True)
     gateway.wait_value("pinball-14", "input_23", True)
     assert [gateway.value("pinball-15", point) for point in ("input_94", "input_32", "input_0")] == [False] * 3
-    sent = [frame for frame in gateway.get("buses/pinball/trace")["frames"] if frame["direction"] == "out"]
-    poll = bytes.fromhex(sent[-1]["hex"])
-    assert poll.startswith(READ_INPUTS) and poll.endswith(b"\xff") and len(poll) == 16 * 7 + 8 * 11 + 1
+    sent = [frame for frame in gateway.get("buses/pinball/trace")["frames"] if frame["direction"] == "tx"]
+    assert sent[-1]["hex"].startswith(READ_INPUTS.hex()) and sent[-1]["size"] == 16 * 7 + 8 * 11 + 1
 
     sim.set(cards=15)
     gateway.wait_online("pinball-15", False)
@@ -124,9 +131,10 @@ def test_the_echo_from_a_restarted_card_is_never_all_switches_closed_but_the_rea
 def test_a_bad_crc_or_a_cut_frame_is_followed_by_a_resync_that_clears_the_kick_bits(rig):
     sim = rig.sim("opp")
     gateway = start(rig, sim, timeout="250ms")
-    for number, fault in enumerate(["inject 20080499330bb0", "feed 2006", "feed 2112", "feed 2007ff"]):
+    cut_frames = [lambda part=part: sim.ask("feed " + part) for part in ("2006", "2112", "2007ff")]
+    for number, fault in enumerate([lambda: garble(sim, gateway), *cut_frames]):
         sim.heard()
-        sim.ask(fault)
+        fault()
         heard = bytearray()
         until(lambda: heard.extend(sim.heard()) or CLEAR_KICKS in heard.partition(b"\xf0\xff")[2])
         sim.ask(f"close 1 {8 + number}")

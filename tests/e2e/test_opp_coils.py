@@ -4,7 +4,7 @@ import json
 import pytest
 
 from harness import holds, until
-from test_opp import CLEAR_KICKS, card, start, wait_polls
+from test_opp import CLEAR_KICKS, card, garble, start, wait_polls
 
 KICK_0 = bytes.fromhex("200700010001d1")
 MAGNET = {"number": 0, "hold": 50, "max_hold": "10min", "rest": "10ms"}
@@ -23,7 +23,7 @@ def when_rested(act):
 
 def test_only_named_coils_fire_and_only_within_their_limits(rig):
     sim = rig.sim("opp")
-    sim.ask("feed f0ff" "2014030130049d" "20170305" "8f")
+    sim.ask("feed f0ff" "2014030130049d")
     gateway = start(rig, sim, {"coils": [{"number": 0, "rest": "1h"}, {"number": 1, "max_pulse": "50ms"}]})
     sim.heard()
     assert gateway.act("pinball-0", "pulse_0").json["status"] == "sent"
@@ -102,7 +102,7 @@ def test_kick_bits_are_cleared_on_connect_resync_and_exit(rig):
         until(lambda: gateway.put("pinball-0", "coil_0", True).status == 200)
         assert coil(sim)["on"]
     hold()
-    sim.ask("inject 2008")
+    garble(sim, gateway)
     until(lambda: not coil(sim)["on"])
     gateway.wait_value("pinball-0", "coil_0", False)
 
