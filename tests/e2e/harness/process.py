@@ -38,8 +38,8 @@ class Process:
         """SIGTERM. Returns the exit status."""
         process, self.process = self.process, None
         try:
+            process.send_signal(signal.SIGCONT)  # first, or it can upset the leak check at exit
             process.terminate()
-            process.send_signal(signal.SIGCONT)
             process.communicate(timeout=PATIENCE)
         finally:
             process.kill()
