@@ -35,6 +35,7 @@ static const struct {
 
 #define F(name) (1U << FLAG_##name)
 #define CLIENT (F(CONFIG) | F(URL) | F(TOKEN) | F(CA_FILE) | F(JSON))
+#define LISTENER (F(PREFIX) | F(USERNAME) | F(PASSWORD_FILE) | F(CA_FILE) | F(CERT_FILE) | F(KEY_FILE))
 #define ANY SIZE_MAX
 
 static const struct command_row {
@@ -70,6 +71,12 @@ static const struct command_row {
      "  busbar health\n"},
     {"reload", "", "Have the gateway apply its configuration file again", reload_main, 0, 0, CLIENT,
      "  busbar reload\n"},
+    {"fleet", "URL", "List the gateways on a broker", fleet_main, 1, 1, LISTENER | F(JSON),
+     "  busbar fleet mqtt://127.0.0.1\n"},
+    {"collect", "URL…", "Write the telemetry of every gateway on a broker, each reading once", collect_main, 1, ANY,
+     LISTENER | F(FORMAT) | F(OUTPUT) | F(CLIENT_ID),
+     "  busbar collect mqtt://127.0.0.1 --output readings.jsonl\n  busbar collect mqtts://fleet.example.com --format "
+     "influx\n"},
 };
 
 int cli_fail(int exit_status, const char *format, ...)

@@ -46,3 +46,4 @@ typedef int subcommand(const struct invocation *call);
 
 subcommand run_main, check_main, demo_main, sim_main, scan_main;
 subcommand status_main, get_main, set_main, do_main, watch_main, trace_main, health_main, reload_main;
+subcommand fleet_main, collect_main;

@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/log.h"
 #include "base/random.h"
 #include "base/text.h"
@@ -70,20 +71,6 @@ static char *read_word(const char *path)
     return text.bytes;
 }
 
-/* A power cut leaves the whole word or no file. */
-static bool write_word(const char *path, const char *word)
-{
-    char *draft = alloc_format("%s.new", path);
-    int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    bool written = fd >= 0 && dprintf(fd, "%s\n", word) > 0 && fsync(fd) == 0 && rename(draft, path) == 0;
-    int error = errno;
-    if (fd >= 0)
-        close(fd);
-    free(draft);
-    errno = error;
-    return written;
-}
-
 /* Many boxes share a host name and a container's changes, so the ID gets a random tail and is kept. */
 char *home_gateway_id(const char *path)
 {
@@ -97,7 +84,7 @@ char *home_gateway_id(const char *path)
         random_token(tail, sizeof tail - 1);
         free(id);
         id = alloc_format("%s-%s", *host ? host : "busbar", tail);
-        if (!write_word(file, id))
+        if (!file_replace(file, id))
             *strrchr(id, '-') = '\0';
     }
     free(file);
@@ -117,7 +104,7 @@ enum status home_token(const char *path, const struct http_settings *http, bool 
     *token = read_word(file);
     if (!*token && create) {
         random_token(made, TOKEN_DIGITS);
-        if (write_word(file, made))
+        if (file_replace(file, made))
             *token = alloc_text(made);
         else
             status =

@@ -57,8 +57,6 @@ struct point {
 };
 
 struct blob *blob_create(const char *text, size_t size);
-struct reading reading_hold(struct reading reading);
-
 struct point *point_create(struct device *device, const struct point_spec *spec);
 bool point_specs_equal(const struct point_spec *a, const struct point_spec *b);
 

@@ -126,6 +126,7 @@ bool point_number(struct point *point, double *number); /* false unless the qual
 bool point_is_writable(const struct point *point);      /* by its nature and by its bus's settings */
 struct point *point_hold(struct point *point);
 void point_release(struct point *point);
+struct reading reading_hold(struct reading reading);
 void reading_release(struct reading *reading);
 
 /* The bare value, as MQTT carries it: 25.6, true, float, or None. May point into `scratch`. */

@@ -77,6 +77,8 @@ static enum status prepare_file(struct database *database, const struct database
         newest++;
     sqlite3_busy_timeout(database->handle, BUSY_TIMEOUT_MS);
     sqlite3_db_config(database->handle, SQLITE_DBCONFIG_LOOKASIDE, NULL, 0, 0);
+    if (format->exclusive)
+        sqlite3_exec(database->handle, "PRAGMA locking_mode = EXCLUSIVE", NULL, NULL, NULL);
     enum status status = read_version(database, &version, problem);
     if (status == STATUS_OK && (version < 0 || version > newest))
         return fail(problem, STATUS_IO,
@@ -98,6 +100,8 @@ static enum status open_once(struct database *database, const char *path, const 
     *database = (struct database){.path = path};
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
     enum status status = database_check(database, sqlite3_open_v2(path, &database->handle, flags, NULL), problem);
+    if (status == STATUS_OK && sqlite3_db_readonly(database->handle, "main") == 1)
+        status = database_check(database, SQLITE_READONLY, problem);
     if (status == STATUS_OK)
         status = prepare_file(database, format, problem);
     if (status != STATUS_OK)

@@ -12,6 +12,7 @@ struct database_format {
     const char *const *steps;
     const char *pragmas; /* run at every opening, before the steps; may be NULL */
     bool durable;        /* a commit survives a power cut, at the price of a sync */
+    bool exclusive;      /* no other connection can open it meanwhile */
 };
 
 struct database {
