@@ -250,6 +250,21 @@ struct point *device_add_point(struct device *device, const struct point_spec *s
     return kept;
 }
 
+struct point *device_add_missing_point(struct device *device, const struct point_spec *spec)
+{
+    struct point *point = point_create(device, spec);
+    lock(device);
+    bool missing = device->listed && text_is_point_id(spec->id) && !find_point(device, spec->id);
+    if (missing) {
+        list_point(device, point_hold(point));
+        announce(device, CHANGE_VALUE, point, 0);
+    }
+    unlock(device);
+    if (!missing)
+        point_release(point);
+    return missing ? point : NULL;
+}
+
 void device_remove_point(struct device *device, const char *id)
 {
     lock(device);

@@ -62,6 +62,7 @@ void device_add_event(struct device *device, const char *id, const char *name, c
 void device_emit(struct device *device, const char *id, const char *type, json_t *details);
 
 /* For anyone. What these return is held: release it. */
+struct point *device_add_missing_point(struct device *device, const struct point_spec *spec); /* NULL if not missing */
 struct device *device_find(struct core *core, const char *id);
 struct point *device_find_point(struct device *device, const char *id);
 struct device_list device_list(struct core *core);

@@ -1,6 +1,7 @@
 #include "core/memory.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/alloc.h"
 #include "base/buffer.h"
@@ -56,6 +57,18 @@ json_t *memory_get_all(struct memory *memory, const char *prefix)
             json_object_set_new(all, key, parse(text));
     pthread_mutex_unlock(&memory->lock);
     return all;
+}
+
+json_t *memory_keys(struct memory *memory, const char *prefix)
+{
+    json_t *keys = json_array(), *text;
+    const char *key;
+    pthread_mutex_lock(&memory->lock);
+    json_object_foreach (memory->values, key, text)
+        if (text_starts_with(key, prefix))
+            json_array_append_new(keys, json_string(key + strlen(prefix)));
+    pthread_mutex_unlock(&memory->lock);
+    return keys;
 }
 
 static void record(struct memory *memory, const char *key, const char *text)

@@ -74,6 +74,11 @@ struct worker *broker_worker(struct broker *broker)
     return &broker->worker;
 }
 
+const char *broker_root(const struct broker *broker)
+{
+    return broker->root;
+}
+
 const char *broker_topic(const struct broker *broker, char topic[TOPIC_SIZE], const char *first, const char *second,
                          const char *third)
 {
@@ -115,6 +120,16 @@ void broker_publish_json(struct broker *broker, const char *topic, json_t *json,
     buffer_add_json(&text, json);
     broker_publish(broker, topic, buffer_text(&text), flags);
     buffer_free(&text);
+}
+
+uint64_t broker_mark(const struct broker *broker)
+{
+    return session_mark(broker->session);
+}
+
+bool broker_has_reached(const struct broker *broker, uint64_t mark)
+{
+    return session_has_reached(broker->session, mark);
 }
 
 void broker_republish(struct broker *broker)

@@ -40,6 +40,8 @@ const char *broker_id(const struct broker *broker);
 const char *broker_data_dir(const struct broker *broker);
 struct worker *broker_worker(struct broker *broker); /* to wake it */
 
+const char *broker_root(const struct broker *broker); /* <prefix>/<gateway> */
+
 /* <prefix>/<gateway>/first[/second[/third]]; later levels may be NULL. */
 const char *broker_topic(const struct broker *broker, char topic[TOPIC_SIZE], const char *first, const char *second,
                          const char *third);
@@ -53,6 +55,11 @@ void broker_publish(struct broker *broker, const char *topic, const char *text, 
 void broker_publish_tagged(struct broker *broker, const char *topic, const char *text, unsigned flags, uint64_t tag);
 void broker_publish_json(struct broker *broker, const char *topic, json_t *json,
                          unsigned flags); /* takes the reference */
+
+/* Whether the broker has all that was published, up to the last message at QoS 1 before the mark was taken. A mark
+ * is good for one connection. */
+uint64_t broker_mark(const struct broker *broker);
+bool broker_has_reached(const struct broker *broker, uint64_t mark);
 
 void broker_catch_up(struct broker *broker); /* from `tick`: hands out what is in the feed now */
 

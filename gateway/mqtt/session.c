@@ -25,8 +25,9 @@ struct session {
     struct problem problem;
     struct flight {
         MQTTClient_deliveryToken token;
-        uint64_t tag;
+        uint64_t tag, mark;
     } flights[WINDOW];
+    uint64_t mark;
     size_t flight_count;
     usec progress_at, checked_at;
 
@@ -335,8 +336,21 @@ void session_publish(struct session *session, const char *topic, const void *pay
     } else if (qos && code == MQTTCLIENT_SUCCESS) {
         if (!session->flight_count)
             session->progress_at = clock_now();
-        session->flights[session->flight_count++] = (struct flight){token, tag};
+        session->flights[session->flight_count++] = (struct flight){token, tag, ++session->mark};
     }
+}
+
+uint64_t session_mark(const struct session *session)
+{
+    return session->mark;
+}
+
+bool session_has_reached(const struct session *session, uint64_t mark)
+{
+    for (size_t i = 0; i < session->flight_count; i++)
+        if (session->flights[i].mark <= mark)
+            return false;
+    return !session->failed;
 }
 
 bool session_has_failed(const struct session *session)

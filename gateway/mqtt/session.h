@@ -47,6 +47,10 @@ void session_subscribe(struct session *session, const char *filter);
 void session_publish(struct session *session, const char *topic, const void *payload, size_t size, unsigned flags,
                      uint64_t tag);
 
+/* Counts what is published at QoS 1; and whether this connection has had all up to such a count acknowledged. */
+uint64_t session_mark(const struct session *session);
+bool session_has_reached(const struct session *session, uint64_t mark);
+
 /* Sends what has been gathered, and waits for a wake-up or the deadline. Fails once the connection has. */
 enum status session_wait(struct session *session, usec deadline, struct problem *problem);
 
