@@ -4,6 +4,7 @@
 
 #include "adapters/modbus/driver.h"
 #include "base/cursor.h"
+#include "core/guard.h"
 
 enum { MOST_READS = 3 };
 
@@ -175,7 +176,11 @@ static enum status set_point(struct modbus_slave *slave, struct command *command
         memcpy(bytes, data, 2 * write.count);
         status = encode(bus_of(slave), entry, command, bytes);
     }
-    return status == STATUS_OK ? write_and_confirm(slave, entry, &write, &data) : status;
+    if (status == STATUS_OK)
+        status = write_and_confirm(slave, entry, &write, &data);
+    if (status == STATUS_OK && guard_is_needed(point_spec(entry->point)))
+        command->result = json_real(command->number); /* the point shows a counter's new level only after some polls */
+    return status;
 }
 
 static json_t *values_json(const struct modbus_write *where, const uint8_t *data)

@@ -196,13 +196,14 @@ def test_write_multiple_uses_functions_15_and_16(rig):
 
 
 def test_a_lifetime_counter_does_not_fall_to_a_false_zero(rig):
-    sim, gateway = bank(rig, holding("energy", 500, unit="Wh", counter="lifetime"), holding("beside", 501),
-                        bus={"poll": "1s"})
+    sim, gateway = bank(rig, holding("energy", 500, unit="Wh", counter="lifetime", access="write"),
+                        holding("beside", 501), bus={"poll": "1s"})
     gateway.wait_value("d", "energy", 500)
     sim.ask("put 1 holding 500 0")
     sim.ask("put 1 holding 501 0")
     gateway.wait_value("d", "beside", 0)
     assert gateway.value("d", "energy") in (500, None)
+    assert gateway.put("d", "energy", 7).json["value"] == 7
 
 
 @pytest.mark.parametrize("tcp", [False, True], ids=["pty", "serial-server"])
@@ -211,7 +212,8 @@ def test_the_scan_finds_the_line_and_guesses_profiles_without_writing(rig, tcp):
     scanned = rig.run("scan", "modbus", sim.port, "timeout=40ms")
     assert scanned.returncode == 0, scanned.stderr
     bus = yaml.safe_load(scanned.stdout)["buses"][0]
-    assert bus["framing"] == "rtu" if tcp else bus["baud"] == 19200
+    assert (bus.get("framing"), bus.get("baud")) == (("rtu", None) if tcp else (None, 19200))
+    # With so short a timeout, a loaded machine may miss a slave.
     guesses = {device["address"]: device.get("profile") for device in bus["devices"]}
     assert guesses.items() <= {1: "eastron-sdm120", 2: None, 3: "epever-tracer", 4: "eastron-sdm630"}.items()
     assert counts(sim)["writes"] == 0
