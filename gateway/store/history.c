@@ -43,7 +43,7 @@ struct history_store {
 
     /* The thread's own. */
     struct feed *feed;
-    struct recorder recorder;
+    struct recent recent;
     struct history_file file;
     int64_t offset; /* of the wall clock from the monotonic one, in ms, when it was last seen */
     usec visited, commit_due;
@@ -72,7 +72,7 @@ static enum status open_file(struct history_store *store, struct problem *proble
 {
     if (store->file.database.handle)
         return STATUS_OK;
-    recorder_forget_series(&store->recorder);
+    recent_forget_series(&store->recent);
     return history_file_open(&store->file, store->path, problem);
 }
 
@@ -84,24 +84,23 @@ static void close_if_unwritable(struct history_store *store)
         history_file_close(&store->file);
 }
 
-/* The recorder's time follows the monotonic clock, so it does not jump by itself. True if more changes wait. */
+/* Our time follows the monotonic clock, so it does not jump by itself. True if more changes wait. */
 static bool read_feed(struct history_store *store)
 {
-    struct recorder *recorder = &store->recorder;
-    int64_t since = recorder->now;
+    struct recent *recent = &store->recent;
+    int64_t since = recent->now;
     store->visited = clock_now();
-    recorder->now = later(since, store->visited / MS(1) + store->offset);
+    recent->now = later(since, store->visited / MS(1) + store->offset);
     const struct change *change = NULL;
-    for (int count = 0; (count < CHANGES_AT_ONCE || recorder->in_snapshot) && (change = feed_next(store->feed));
-         count++)
-        recorder_take(recorder, change, since);
+    for (int count = 0; (count < CHANGES_AT_ONCE || recent->in_snapshot) && (change = feed_next(store->feed)); count++)
+        recent_take(recent, change, since);
     if (!change)
-        recorder->heard = later(recorder->heard, store->visited / MS(1) + store->offset);
+        recent->heard = later(recent->heard, store->visited / MS(1) + store->offset);
 
     pthread_mutex_lock(&store->lock);
     store->figures.samples = store->written;
-    store->figures.pending = recorder->samples;
-    store->figures.dropped = store->discarded + recorder->lost;
+    store->figures.pending = recent->samples;
+    store->figures.dropped = store->discarded + recent->lost;
     pthread_mutex_unlock(&store->lock);
     return change != NULL;
 }
@@ -113,7 +112,7 @@ static bool answer_one(struct history_store *store)
     if (!history_take(store->questions, &question))
         return false;
     read_feed(store);
-    struct history_sources sources = {store->core, store->file.database.handle ? &store->file : NULL, &store->recorder,
+    struct history_sources sources = {store->core, store->file.database.handle ? &store->file : NULL, &store->recent,
                                       history_past(store->questions)};
     history_answer(&sources, &question);
     return true;
@@ -132,27 +131,27 @@ static bool carry_on(void *context)
 
 static void discard(struct history_store *store)
 {
-    store->discarded += store->recorder.samples;
-    recorder_empty(&store->recorder);
+    store->discarded += store->recent.samples;
+    recent_empty(&store->recent);
 }
 
 static enum status commit(struct history_store *store, struct problem *problem)
 {
-    struct recorder *recorder = &store->recorder;
-    recorder_cut(recorder);
+    struct recent *recent = &store->recent;
+    recent_cut(recent);
     close_if_unwritable(store);
     enum status status = open_file(store, problem);
-    if (status == STATUS_OK && !clock_is_set(recorder->now))
+    if (status == STATUS_OK && !clock_is_set(recent->now))
         return fail(problem, STATUS_PENDING, "the clock is not set, so history waits in memory; set it, or use NTP");
-    if (status == STATUS_OK && recorder->bytes)
-        status = recorder_write(recorder, &store->file, problem);
+    if (status == STATUS_OK && recent->bytes)
+        status = recent_write(recent, &store->file, problem);
     if (status != STATUS_OK)
         return status;
     pthread_mutex_lock(&store->lock);
-    store->figures.commits += recorder->bytes > 0;
+    store->figures.commits += recent->bytes > 0;
     pthread_mutex_unlock(&store->lock);
-    store->written += recorder->samples;
-    recorder_empty(recorder);
+    store->written += recent->samples;
+    recent_empty(recent);
     return STATUS_OK;
 }
 
@@ -178,9 +177,9 @@ static void follow_clock(struct history_store *store)
     if (llabs(jump) > JUMP_MS) {
         struct problem unused;
         log_info("history", "the clock has jumped by %+lld s", (long long)(jump / 1000));
-        if (clock_is_set(store->recorder.now) && commit(store, &unused) != STATUS_OK)
+        if (clock_is_set(store->recent.now) && commit(store, &unused) != STATUS_OK)
             discard(store);
-        recorder_shift(&store->recorder, jump);
+        recent_shift(&store->recent, jump);
         store->commit_due = 0;
     }
     store->offset = offset;
@@ -188,10 +187,10 @@ static void follow_clock(struct history_store *store)
 
 static bool is_commit_due(const struct history_store *store)
 {
-    const struct recorder *recorder = &store->recorder;
-    int64_t batch = later(BATCH_BYTES, BATCH_BYTES_A_POINT * (int64_t)recorder->track_count);
+    const struct recent *recent = &store->recent;
+    int64_t batch = later(BATCH_BYTES, BATCH_BYTES_A_POINT * (int64_t)recent->track_count);
     return clock_now() >= store->commit_due ||
-           (!store->failing && recorder->bytes > sooner(batch, history_portion(&store->settings)));
+           (!store->failing && recent->bytes > sooner(batch, history_portion(&store->settings)));
 }
 
 static void run(void *context)
@@ -204,8 +203,8 @@ static void run(void *context)
         follow_clock(store);
         if (is_commit_due(store))
             save(store);
-        if (store->failing && store->recorder.bytes > BACKLOG) {
-            recorder_cut(&store->recorder);
+        if (store->failing && store->recent.bytes > BACKLOG) {
+            recent_cut(&store->recent);
             discard(store);
         }
         more |= answer_one(store);
@@ -247,8 +246,8 @@ struct history_store *history_store_start(struct core *core, struct history *que
     pthread_mutex_init(&store->lock, NULL);
     worker_init(&store->worker);
 
-    store->recorder.origin = store->recorder.now = clock_wall();
-    store->offset = store->recorder.now - clock_now() / MS(1);
+    store->recent.origin = store->recent.now = clock_wall();
+    store->offset = store->recent.now - clock_now() / MS(1);
     store->commit_due = clock_now() + settings->flush;
     store->feed = feed_open(core, &store->worker, FEED_LAZY);
     read_feed(store); /* the snapshot, before the caller starts a bus */
@@ -267,7 +266,7 @@ void history_store_stop(struct history_store *store)
     worker_join(&store->worker);
     feed_close(store->feed);
     worker_free(&store->worker);
-    recorder_free(&store->recorder);
+    recent_free(&store->recent);
     history_file_close(&store->file);
     pthread_mutex_destroy(&store->lock);
     free(store->path);

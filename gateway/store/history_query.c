@@ -25,7 +25,7 @@ static struct point *find_point(const struct history_sources *sources, const str
 {
     struct device *device = device_find(sources->core, query->device);
     struct point *point = device ? device_find_point(device, query->point) : NULL;
-    struct point *recent = point ? NULL : recorder_point(sources->recorder, query);
+    struct point *recent = point ? NULL : recent_point(sources->recent, query);
     device_release(device);
     return recent ? point_hold(recent) : point;
 }
@@ -91,7 +91,7 @@ static enum status find_finest(const struct search *search, int64_t *finest, str
 static enum status draw(struct search *search, int64_t step, struct problem *problem)
 {
     const struct history_sources *sources = search->sources;
-    struct chart chart = {search->query->from, search->query->to, step, sources->recorder->now};
+    struct chart chart = {search->query->from, search->query->to, step, sources->recent->now};
     struct batch_list batches;
     int64_t level = step ? HISTORY_LEVELS - 1 : 0;
     while (level > 0 && step % history_widths[level] != 0)
@@ -102,7 +102,7 @@ static enum status draw(struct search *search, int64_t step, struct problem *pro
     if (status == STATUS_OK)
         status = history_file_read(sources->file, &batches, search->series, chart_add, &chart, problem);
     free(batches.items);
-    recorder_read(sources->recorder, search->query, search->answer.unit, chart_add, &chart);
+    recent_read(sources->recent, search->query, search->answer.unit, chart_add, &chart);
     status = status == STATUS_OK && chart.too_fine ? STATUS_TOO_LARGE : status;
     chart_free_rows(&search->answer);
     chart_finish(&chart, &search->answer);

@@ -1,12 +1,12 @@
-/* Answers a question from the file, the recorder and the demo's past together. For the store's thread. */
+/* Answers a question from the file, memory and the demo's past together. For the store's thread. */
 #pragma once
 
-#include "store/history_recorder.h"
+#include "store/history_recent.h"
 
 struct history_sources {
     struct core *core;
     struct history_file *file; /* NULL while it cannot be opened */
-    const struct recorder *recorder;
+    const struct recent *recent;
     struct history_past past;
 };
 
