@@ -219,11 +219,12 @@ static void add_point(struct draft *draft, const struct point *point)
     discovery_add(draft->announcement, platform, spec->id, entity);
 }
 
-/* A button passes no arguments and shows no result, so a query makes none. */
+/* A button passes no arguments and shows no result, so a query makes none. Nor does a specialist's action whose
+ * arguments have no defaults: even if each is optional, it may need one or another. */
 static bool is_button(const struct draft *draft, const struct action_spec *action)
 {
     for (const struct field *field = action->arguments; field->id; field++)
-        if (!field->fallback && !field->optional)
+        if (!field->fallback && (!field->optional || action->role == ROLE_DETAIL))
             return false;
     if (action->access == ACCESS_READ)
         return action->offline && !action->results->id;

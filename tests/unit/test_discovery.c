@@ -93,6 +93,8 @@ static void only_an_ordinary_write_that_needs_no_argument_is_a_button(void **sta
     const struct action_spec actions[] = {
         {"pulse", .access = ACCESS_WRITE, .arguments = (const struct field[]){{"ms", .fallback = "20"}, {NULL}}},
         {"move", .access = ACCESS_WRITE, .arguments = (const struct field[]){{"to"}, {NULL}}},
+        {"send", .access = ACCESS_WRITE, .arguments = (const struct field[]){{"hex", .optional = true}, {NULL}},
+         .role = ROLE_DETAIL},
         {"erase", .access = ACCESS_MAINTENANCE},
         {"list", .access = ACCESS_READ},
         {"forget", .offline = true},
