@@ -249,8 +249,9 @@ static usec take_turn(struct recorder *recorder)
     settle_with_sender(recorder);
     bool caught_up = read_feed(recorder);
     if (caught_up && now >= recorder->snapshot_due) {
+        if (recorder->snapshot_due) /* the first came from the feed */
+            record_snapshot(recorder, now);
         recorder->snapshot_due = now + recorder->settings->snapshot;
-        record_snapshot(recorder, now);
         seal(recorder, json_pack("{s:o}", "health", health_of(recorder->core)));
     }
     if (now >= recorder->flush_due || is_asked)
@@ -295,6 +296,12 @@ static json_t *report(void *self)
                      (json_int_t)figures.dropped_readings);
 }
 
+/* The feed follows on from its snapshot, so that is taken at once, though the thread is the one to read it. */
+static void record_first_snapshot_now(struct recorder *recorder)
+{
+    recorder->in_snapshot = feed_next(recorder->feed)->kind == CHANGE_SNAPSHOT;
+}
+
 struct recorder *recorder_start(struct core *core, const char *id, const char *data_dir,
                                 const struct outbox_settings *settings, struct worker *sender)
 {
@@ -306,7 +313,7 @@ struct recorder *recorder_start(struct core *core, const char *id, const char *d
     worker_init(&recorder->worker);
     watch_clock(recorder);
     recorder->feed = feed_open(core, &recorder->worker, FEED_LAZY);
-    feed_skip(recorder->feed); /* it follows from this moment; the thread's first snapshot has what came before */
+    record_first_snapshot_now(recorder);
     parts_add(core_parts(core), &recorder->part);
     worker_start(&recorder->worker, "outbox", run, recorder);
     return recorder;

@@ -10,15 +10,21 @@
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/cursor.h"
 
 /* Our own limit on unacknowledged messages: Paho's makes the caller sleep 100 ms at a time. */
 enum { WINDOW = 64, CONNECT_SECONDS = 10, PATIENT_PROBES = 3 };
+
+/* A socket that polls as writable has a third of its buffer free, and one of four times this is required. */
+enum { BATCH_SIZE = 8192 };
 
 struct session {
     struct worker *worker;
     struct session_options options;
     MQTTClient client; /* NULL while disconnected */
-    bool failed, corked;
+    bool failed, corked, may_batch;
+    uint8_t batch[BATCH_SIZE]; /* PUBLISH packets of QoS 0 that have yet to be sent */
+    size_t batched;
     bool rewake;        /* a wait for the window may have used up a wake-up that was meant for the owner */
     unsigned published; /* since the last wait */
     unsigned unanswered_probes;
@@ -131,9 +137,11 @@ static int find_socket(uint16_t port)
     return found;
 }
 
-static void adopt_socket(struct session *session, uint16_t port)
+static void adopt_socket(struct session *session, const struct broker_url *url)
 {
-    int fd = find_socket(port);
+    int fd = find_socket(url->endpoint.port), buffer_size = 0;
+    getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &buffer_size, &(socklen_t){sizeof buffer_size});
+    session->may_batch = !url->tls && buffer_size >= 4 * BATCH_SIZE;
     net_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     net_set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)(2 * session->options.login->keepalive / MS(1)));
     pthread_mutex_lock(&session->lock);
@@ -218,13 +226,14 @@ enum status session_connect(struct session *session, const char *text, bool wary
     pthread_mutex_unlock(&session->lock);
     session->flight_count = session->published = 0;
     session->corked = false;
+    session->batched = 0;
 
     worker_rest(session->worker); /* Paho's wait has a timeout of its own */
     if (session->options.connect_lock)
         pthread_mutex_lock(session->options.connect_lock);
     int code = connect_client(session, &url);
     if (code == MQTTCLIENT_SUCCESS)
-        adopt_socket(session, url.endpoint.port);
+        adopt_socket(session, &url);
     if (session->options.connect_lock)
         pthread_mutex_unlock(session->options.connect_lock);
     worker_beat(session->worker);
@@ -264,6 +273,41 @@ static void collect_acknowledgements(struct session *session)
             }
 }
 
+/* One send is not interleaved with Paho's own. If only part of it is taken, the next would be: cut the link. */
+static void send_batch(struct session *session)
+{
+    size_t size = session->batched;
+    session->batched = 0;
+    if (size && send(session->fd, session->batch, size, MSG_NOSIGNAL) != (ssize_t)size) {
+        session_cut(session);
+        give_up(session, "the connection broke");
+    }
+}
+
+/* Paho spends a system call, several allocations and a dozen locks on each message, which is most of the cost of
+ * a value. So a run of QoS 0 messages on a plain link with room for them is framed here. False if it is Paho's. */
+static bool add_to_batch(struct session *session, const char *topic, const void *payload, size_t size, bool retained)
+{
+    size_t topic_size = strlen(topic), rest = 2 + topic_size + size;
+    if (!session->may_batch || 3 + rest > BATCH_SIZE)
+        return false;
+    if (session->batched + 3 + rest > BATCH_SIZE)
+        send_batch(session);
+    struct pollfd room = {session->fd, POLLOUT};
+    if (!session->batched && (poll(&room, 1, 0) != 1 || room.revents != POLLOUT))
+        return false;
+    struct writer writer = {session->batch, BATCH_SIZE, session->batched};
+    write_byte(&writer, retained ? 0x31 : 0x30);
+    if (rest > 0x7F)
+        write_byte(&writer, (uint8_t)(rest | 0x80));
+    write_byte(&writer, (uint8_t)(rest > 0x7F ? rest >> 7 : rest));
+    write_big(&writer, topic_size, 2);
+    write_bytes(&writer, topic, topic_size);
+    write_bytes(&writer, payload, size);
+    session->batched = writer.at;
+    return true;
+}
+
 static void set_cork(struct session *session, bool corked)
 {
     if (session->corked != corked)
@@ -273,6 +317,7 @@ static void set_cork(struct session *session, bool corked)
 
 static enum wait_result wait_once(struct session *session, usec deadline)
 {
+    send_batch(session);
     set_cork(session, false);
     session->published = 0;
     enum wait_result result =
@@ -306,6 +351,7 @@ enum status session_wait(struct session *session, usec deadline, struct problem 
 void session_subscribe(struct session *session, const char *filter)
 {
     int qos = 1;
+    send_batch(session);
     set_cork(session, false);
     worker_rest(session->worker);
     if (!session->failed &&
@@ -324,7 +370,11 @@ void session_publish(struct session *session, const char *topic, const void *pay
     }
     if (session->failed)
         return;
-    if (session->published++ == 1) /* a lone message goes out at once, and pays for no cork */
+    bool follows = session->published++ > 0; /* a lone message goes out at once, and pays for no cork */
+    if (follows && !qos && add_to_batch(session, topic, payload, size, flags & PUBLISH_RETAINED))
+        return;
+    send_batch(session);
+    if (follows)
         set_cork(session, true);
 
     MQTTClient_deliveryToken token = 0;
@@ -370,6 +420,7 @@ void session_disconnect(struct session *session, usec patience)
 {
     if (!session->client)
         return;
+    send_batch(session);
     for (usec deadline = clock_now() + patience; !session->failed && session->flight_count && clock_now() < deadline;)
         wait_once(session, deadline);
     if (session->failed || session->flight_count)
