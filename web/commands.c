@@ -16,6 +16,7 @@ struct waiter {
     struct MHD_Connection *suspended; /* NULL once resumed */
     enum status status;
     char *result;
+    const char *type; /* of the result; NULL for a command's */
 };
 
 static void resume(struct waiter *waiter)
@@ -36,15 +37,20 @@ static void release_and_unlock(struct waiter *waiter)
     }
 }
 
+void waiter_finish(struct waiter *waiter, enum status status, const char *type, char *text)
+{
+    pthread_mutex_lock(&waiter->lock);
+    waiter->status = status;
+    waiter->type = type;
+    waiter->result = text;
+    resume(waiter);
+    release_and_unlock(waiter);
+}
+
 static void take_result(void *context, const char *device, enum status status, json_t *result)
 {
     (void)device;
-    struct waiter *waiter = context;
-    pthread_mutex_lock(&waiter->lock);
-    waiter->status = status;
-    waiter->result = json_dumps(result, JSON_WIRE);
-    resume(waiter);
-    release_and_unlock(waiter);
+    waiter_finish(context, status, NULL, json_dumps(result, JSON_WIRE));
 }
 
 /* False, with the request answered, if there is no room. */
@@ -64,8 +70,13 @@ static bool start_waiting(struct exchange *exchange, bool plain)
     }
     pthread_mutex_unlock(&server->lock);
     if (!exchange->waiter)
-        reply_failure(exchange, STATUS_BUSY, "too many commands are under way, or the server is stopping; try again");
+        reply_failure(exchange, STATUS_BUSY, "too many requests are waiting, or the server is stopping; try again");
     return exchange->waiter != NULL;
+}
+
+struct waiter *waiter_start(struct exchange *exchange)
+{
+    return start_waiting(exchange, false) ? exchange->waiter : NULL;
 }
 
 void waiter_drop(struct exchange *exchange)
@@ -93,7 +104,7 @@ void waiters_release(struct server *server)
     }
 }
 
-void waiter_reply(struct exchange *exchange)
+static void reply_with_result(struct exchange *exchange)
 {
     struct waiter *waiter = exchange->waiter;
     pthread_mutex_lock(&waiter->lock);
@@ -112,6 +123,24 @@ void waiter_reply(struct exchange *exchange)
     else
         reply_json(exchange, json_incref(plain ? json_object_get(result, "value") : result));
     json_decref(result);
+}
+
+void waiter_reply(struct exchange *exchange)
+{
+    struct waiter *waiter = exchange->waiter;
+    pthread_mutex_lock(&waiter->lock);
+    const char *type = waiter->type; /* once it is set, the waiter is ours alone */
+    pthread_mutex_unlock(&waiter->lock);
+    if (!type) {
+        reply_with_result(exchange);
+        return;
+    }
+    if (waiter->status == STATUS_OK)
+        reply_with(exchange, MHD_HTTP_OK, type,
+                   MHD_create_response_from_buffer(strlen(waiter->result), waiter->result, MHD_RESPMEM_MUST_COPY));
+    else
+        reply_failure(exchange, waiter->status, "%s", waiter->result);
+    waiter_drop(exchange);
 }
 
 /* `status` is that of reading the request. */

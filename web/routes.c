@@ -102,6 +102,7 @@ static void get_description(struct exchange *exchange)
 const struct route routes[] = {
     {"GET", API "/devices/*/points/*", get_point},
     {"PUT", API "/devices/*/points/*", put_point},
+    {"GET", API "/devices/*/points/*/history", get_history},
     {"GET", API "/devices", get_devices},
     {"GET", API "/devices/*", get_device},
     {"POST", API "/devices/*/actions/*", post_action},
@@ -115,6 +116,7 @@ const struct route routes[] = {
     {"GET", API "/status", get_status},
     {"POST", API "/reload", post_reload},
     {"GET", API "/openapi.json", get_description},
+    {"GET", "/metrics", get_metrics},
     {"GET", "/healthz", get_health, ROUTE_OPEN},
     {NULL},
 };

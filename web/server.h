@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/command.h"
+#include "core/history.h"
 #include "web/settings.h"
 
 struct server;
@@ -9,6 +10,7 @@ struct server;
 /* What the server may ask of the rest of the gateway. All of it outlives the server. */
 struct server_surroundings {
     struct core *core;
+    struct history *history;
 
     /* Asks for the configuration to be read again. Returns at once, and answers as a command does. */
     void (*reload)(void *gateway, command_done *done, void *context);

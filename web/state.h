@@ -55,6 +55,14 @@ void waiter_reply(struct exchange *exchange);
 void waiter_drop(struct exchange *exchange);
 void waiters_release(struct server *server);
 
+/* Suspends the request; NULL, with it answered, if there is no room. Any thread then finishes it, once, and hands over
+ * `text`: a body of that `type`, or the reason for a failure. */
+struct waiter *waiter_start(struct exchange *exchange);
+void waiter_finish(struct waiter *waiter, enum status status, const char *type, char *text);
+
+/* history.c and metrics.c */
+route_handler get_history, get_metrics;
+
 /* events.c */
 route_handler get_events;
 void streams_wake(struct server *server); /* needs the lock */

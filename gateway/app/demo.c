@@ -8,6 +8,7 @@
 #include "adapters/adapters.h"
 #include "app/cli.h"
 #include "app/mosquitto.h"
+#include "app/past.h"
 #include "app/run.h"
 #include "sim/host.h"
 
@@ -15,7 +16,7 @@ enum { MOST_SIMULATORS = 32, MOST_SWITCHES = 32 };
 
 struct demo {
     char *folder, *config_path;
-    struct sim *sims[MOST_SIMULATORS]; /* in the order of the adapters */
+    struct sim *sims[MOST_SIMULATORS + 1]; /* in the order of the adapters; ends with NULL */
     size_t sim_count;
     pid_t broker; /* 0 if there is none */
     uint16_t broker_port;
@@ -78,7 +79,8 @@ static enum status write_config(const struct demo *demo, const char *listen, str
 
 static void announce(struct gateway *gateway, void *context)
 {
-    const struct demo *demo = context;
+    struct demo *demo = context;
+    past_simulate(gateway_history(gateway), demo->sims);
     printf("\nThe demo is running on simulated devices. Ctrl-C ends it, and nothing is kept.\n\n"
            "  Dashboard      %s\n  API            %sapi/v1/devices\n",
            gateway_url(gateway), gateway_url(gateway));

@@ -34,6 +34,9 @@ struct gateway {
     int home_lock;
     struct core *core;
     struct state_store *state;
+    struct history *history;
+    struct history_store *history_store; /* NULL while history is off */
+    struct history_settings history_settings;
     struct members buses, brokers;
     struct broker_surroundings for_brokers;
     pthread_mutex_t connect_lock;
@@ -110,6 +113,16 @@ static void apply_brokers(struct gateway *gateway, struct settings *settings)
     }
 }
 
+static void apply_history(struct gateway *gateway, const struct history_settings *settings)
+{
+    if (option_equal(&history_table, &gateway->history_settings, settings))
+        return;
+    history_store_stop(gateway->history_store);
+    gateway->history_settings = *settings;
+    gateway->history_store =
+        settings->enabled ? history_store_start(gateway->core, gateway->history, gateway->home, settings) : NULL;
+}
+
 /* Brokers start between the making of buses and their starting: they then know every configured device from the
  * first, and miss no reading. */
 void gateway_apply(struct gateway *gateway, struct settings *settings)
@@ -132,6 +145,7 @@ void gateway_apply(struct gateway *gateway, struct settings *settings)
     device_list_release(&before);
     core_flush(gateway->core);
 
+    apply_history(gateway, &settings->history);
     apply_brokers(gateway, settings);
     for (size_t i = 0; fresh[i]; i++)
         bus_start(fresh[i]);
@@ -206,6 +220,7 @@ enum status gateway_start(struct settings *settings, const struct server_surroun
         (struct broker_surroundings){gateway->core, gateway->home, &gateway->connect_lock, &gateway->broker_count};
     gateway->for_server = *reloader;
     gateway->for_server.core = gateway->core;
+    gateway->for_server.history = gateway->history = history_create();
 
     status = server_check(NULL, &settings->http, problem);
     if (status == STATUS_OK) {
@@ -240,12 +255,14 @@ void gateway_stop(struct gateway *gateway)
     stop_buses(&gateway->buses);
     say_goodbye(&gateway->brokers);
     state_store_stop(gateway->state);
+    history_store_stop(gateway->history_store);
 
     set_last_moment(later(deadline - clock_now(), MS(50)));
     stop_server(gateway);
     free_brokers(&gateway->brokers);
     set_last_moment(0);
 
+    history_free(gateway->history);
     core_free(gateway->core);
     pthread_mutex_destroy(&gateway->connect_lock);
     settings_release(gateway->server_settings);
@@ -259,6 +276,11 @@ void gateway_stop(struct gateway *gateway)
 struct core *gateway_core(const struct gateway *gateway)
 {
     return gateway->core;
+}
+
+struct history *gateway_history(const struct gateway *gateway)
+{
+    return gateway->history;
 }
 
 const char *gateway_url(const struct gateway *gateway)

@@ -20,4 +20,5 @@ enum status gateway_apply_http(struct gateway *gateway, struct settings *setting
 void gateway_stop(struct gateway *gateway);
 
 struct core *gateway_core(const struct gateway *gateway);
+struct history *gateway_history(const struct gateway *gateway);
 const char *gateway_url(const struct gateway *gateway); /* NULL if HTTP is off */

@@ -28,6 +28,7 @@ static const struct option options[] = {
     {"mqtt", OPTION_LIST, AT(brokers), "The brokers to publish to.", .max = 8,
      .item = &(const struct option){.type = OPTION_SECTION, .table = &broker_table}},
     {"http", OPTION_SECTION, AT(http), "The API and the dashboard.", .table = &http_table},
+    {"history", OPTION_SECTION, AT(history), "What is kept for charts.", .table = &history_table},
     {"gateway", OPTION_SECTION, AT(gateway), "This gateway.", .table = &gateway_table},
     {NULL},
 };

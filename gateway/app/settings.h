@@ -4,6 +4,7 @@
 #include "base/alloc.h"
 #include "base/buffer.h"
 #include "base/option.h"
+#include "store/history.h"
 #include "web/settings.h"
 
 #define DEFAULT_CONFIG "/etc/busbar/busbar.yaml"
@@ -15,6 +16,7 @@ struct gateway_settings {
 struct settings {
     struct gateway_settings gateway;
     struct http_settings http;
+    struct history_settings history;
     struct option_list brokers; /* of struct broker_settings */
     struct option_list buses;   /* of struct bus_settings */
 
