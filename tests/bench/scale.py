@@ -69,4 +69,5 @@ def scale():
     yield Figure("… CPU", f"{large.share:.1%} of a core", "under 50%", large.share < 0.5)
     each, each_of_few = large.share / large.rate * 1e6, small.share / small.rate * 1e6
     yield Figure("… CPU a value, against 10,000 a second",
-                 f"{each:.2f} µs, {each / each_of_few:.2f} of {each_of_few:.2f}", "at most 1.5", each <= 1.5 * each_of_few)
+                 f"{each:.2f} µs, {each / each_of_few:.2f} of {each_of_few:.2f}", "at most 1.5",
+                 each <= 1.5 * each_of_few)
