@@ -25,12 +25,13 @@ build_folder() {
     if [[ $1 == release ]]; then echo build; else echo "build/$1"; fi
 }
 
-# configure release|asan|tsan
+# configure release|asan|tsan|fuzz
 configure() {
     local checked=(-DCMAKE_BUILD_TYPE=Debug -DBUSBAR_TESTS=ON -DBUSBAR_WERROR=ON) flags=()
     case $1 in
     asan) flags=("${checked[@]}" "-DBUSBAR_SANITIZE=address,undefined,float-cast-overflow") ;;
     tsan) flags=("${checked[@]}" -DBUSBAR_SANITIZE=thread) ;;
+    fuzz) flags=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS=-O1 -DCMAKE_C_COMPILER=clang -DBUSBAR_FUZZ=ON "-DBUSBAR_SANITIZE=fuzzer-no-link,address,undefined") ;;
     esac
     cmake -S . -B "$(build_folder "$1")" -G Ninja --log-level=WARNING "${flags[@]}" >/dev/null
 }
@@ -43,4 +44,11 @@ compile() {
 # The sanitizers of GCC 12 can crash at start-up on kernels that randomise more address bits than they expect.
 unrandomised() {
     if setarch -R true 2>/dev/null; then setarch -R "$@"; else "$@"; fi
+}
+
+# bootstrap ARGUMENT...: mmdebstrap, reaching Debian's archive by the proxy and checks that this machine's apt uses.
+bootstrap() {
+    local option options=()
+    while read -r option; do options+=("--aptopt=$option"); done < <(apt-config dump | grep -E '^Acquire::(https?::|Check-).*"[^"]+";$')
+    mmdebstrap --quiet "${options[@]}" "$@"
 }

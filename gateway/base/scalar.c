@@ -76,7 +76,8 @@ static enum status sum_units(const char *text, const struct unit *units, size_t 
         name[length] = '\0';
         while (i < count && text_find(units[i].names, name) < 0)
             i++;
-        if (i == count && (length || *text))
+        bool might_be_months = units == time_units && strcmp(name, "M") == 0;
+        if (might_be_months || (i == count && (length || *text)))
             return STATUS_INVALID;
         total += i < count ? number * units[i].factor : 0;
         text += strspn(text, " ");
