@@ -3,6 +3,7 @@
 
 #include "base/asset.h"
 #include "core/describe.h"
+#include "web/dashboard.h"
 #include "web/state.h"
 
 extern const struct asset api_assets[];
@@ -118,5 +119,7 @@ const struct route routes[] = {
     {"GET", API "/openapi.json", get_description},
     {"GET", "/metrics", get_metrics},
     {"GET", "/healthz", get_health, ROUTE_OPEN},
+    {"GET", "/", get_dashboard, ROUTE_NO_TOKEN},
+    {"GET", "/ui/*", get_dashboard_file, ROUTE_NO_TOKEN},
     {NULL},
 };

@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "bus/bus.h"
+#include "core/energy.h"
 #include "mqtt/broker.h"
 #include "store/state.h"
 
@@ -37,6 +38,7 @@ struct gateway {
     struct history *history;
     struct history_store *history_store; /* NULL while history is off */
     struct history_settings history_settings;
+    struct energy *energy;
     struct members buses, brokers;
     struct broker_surroundings for_brokers;
     pthread_mutex_t connect_lock;
@@ -215,6 +217,8 @@ enum status gateway_start(struct settings *settings, const struct server_surroun
     gateway->core = core_create(id, BUSBAR_VERSION);
     free(id);
     gateway->state = state_store_start(gateway->core, gateway->home);
+    gateway->energy = energy_create(gateway->core);
+    energy_start(gateway->energy);
     pthread_mutex_init(&gateway->connect_lock, NULL);
     gateway->for_brokers =
         (struct broker_surroundings){gateway->core, gateway->home, &gateway->connect_lock, &gateway->broker_count};
@@ -253,6 +257,7 @@ void gateway_stop(struct gateway *gateway)
     usec deadline = clock_now() + STOP_TIME;
     core_set_rearranging(gateway->core, true);
     stop_buses(&gateway->buses);
+    energy_free(gateway->energy);
     say_goodbye(&gateway->brokers);
     state_store_stop(gateway->state);
     history_store_stop(gateway->history_store);
