@@ -7,7 +7,7 @@
 #include "adapters/opl/driver.h"
 #include "base/alloc.h"
 
-enum { TRIES = 3 };
+enum { TRIES = 3, FIRST_PASS_SILENCES = 2 };
 
 struct opl_resource *opl_resource_find(struct opl_slave *slave, const char *path)
 {
@@ -208,7 +208,7 @@ static enum status ask(struct opl_slave *slave, size_t step)
 }
 
 /* Returns whether to go on to the next step. A slave that has never spoken CoAP is asked each thing once, and on the
- * first pass only a few things, so that it comes online soon. */
+ * first pass only for its lists, so that it comes online soon. */
 static bool accept_silence(struct opl_slave *slave)
 {
     struct opl_search *search = &slave->search;
@@ -217,7 +217,7 @@ static bool accept_silence(struct opl_slave *slave)
     search->incomplete = true;
     if (slave->speaks_coap)
         search->silences = 0;
-    else if (search->silences == TRIES && !search->backoff.failures)
+    else if (search->silences == FIRST_PASS_SILENCES && !search->backoff.failures)
         search->step = COUNT_OF(questions) + OPL_MOST_RESOURCES;
     return true;
 }

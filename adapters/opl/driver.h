@@ -37,7 +37,7 @@ struct opl_settings {
 struct opl_resource {
     char path[OPL_PATH_SIZE];
     opl_types types;
-    bool is_typed;    /* by the device or the configuration, even as something unknown; so its path is no clue */
+    bool is_typed;    /* by the device or the configuration, so its path is no longer a clue */
     bool is_actuator; /* has the interface oic.if.a */
     bool is_guess;    /* has been neither listed nor read */
     const struct opl_configured *configured;

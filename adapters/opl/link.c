@@ -11,7 +11,7 @@
 /* A frame that pauses for longer has been given up. USB adapters hold bytes back for 16 ms. */
 #define LONGEST_PAUSE MS(40)
 
-enum { LONGEST_ACK = 7 + OPL_UID_LIMIT };
+enum { SHORTEST_FRAME = 7 };
 
 /* A request that is waiting for its reply. */
 struct exchange {
@@ -136,9 +136,10 @@ static enum status converse(struct opl_link *link, struct exchange *exchange, us
     enum status status = wait_for_turn(link, request->destination);
     if (status == STATUS_OK)
         status = transmit(link, request);
-    usec deadline = bus_reply_deadline(link->bus, request->is_command ? LONGEST_ACK : OPL_FRAME_CHARACTERS);
+    usec start_by = bus_reply_deadline(link->bus, SHORTEST_FRAME) - impatience;
+    usec end_by = bus_reply_deadline(link->bus, OPL_FRAME_CHARACTERS) - impatience;
     while (status == STATUS_OK && !exchange->answered)
-        status = hear(link, exchange, deadline - impatience);
+        status = hear(link, exchange, link->receiver.state == OPL_IDLE ? start_by : end_by);
     if (status != STATUS_TIMEOUT)
         return status;
     return exchange->garbled || link->receiver.state == OPL_FILLING ? STATUS_CORRUPT : STATUS_TIMEOUT;

@@ -3,7 +3,8 @@
  * Only PINGs decide whether a slave is there: one that ignores a request may simply not know it. */
 #include "adapters/opl/driver.h"
 
-/* A slave speaks unasked only after a random wait with no traffic, and may be at the start of one that has failed. */
+/* A slave speaks unasked only after a random wait with no traffic. This covers the rest of a spoilt wait and a whole
+ * new one, or the beta's one long wait. */
 #define SILENCE MS(2200)
 #define LONGEST_BURST SECONDS(4)
 

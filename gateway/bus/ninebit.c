@@ -35,10 +35,12 @@ bool ninebit_decode(struct ninebit_decoder *decoder, uint8_t byte, ninebit *char
     return true;
 }
 
+/* A USB adapter may seem to accept stick parity, and give itself away only by stalling the request for a break. */
 static enum status cannot(struct bus *bus, const char *what)
 {
-    return bus_fail(bus, STATUS_IO, "%s cannot %s: %s; plug the adapter in again, or use another", bus_port(bus)->name,
-                    what, system_error(errno));
+    bool is_unable = errno == EPIPE || errno == ENOTTY || errno == EOPNOTSUPP;
+    return bus_fail(bus, STATUS_IO, "%s cannot %s: %s; %s", bus_port(bus)->name, what, system_error(errno),
+                    is_unable ? "use an adapter that can do breaks and stick parity" : "plug the adapter in again");
 }
 
 /* Under space parity a set 9th bit is a parity error, which the kernel reports only if asked to. */
