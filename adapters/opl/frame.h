@@ -11,7 +11,8 @@
 #include "base/clock.h"
 #include "bus/ninebit.h"
 
-enum { OPL_EVERYONE = 0 /* also a slave with no address yet */, OPL_LAST_SLAVE = 14, OPL_MASTER = 15 };
+enum { OPL_EVERYONE = 0 /* also a slave with no address yet */, OPL_MASTER = 15 };
+#define OPL_LAST_SLAVE 14
 
 enum {
     OPL_PAYLOAD_SIZE = 127,  /* what the length field can say */

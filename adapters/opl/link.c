@@ -27,16 +27,20 @@ enum status opl_link_start(struct opl_link *link)
     return ninebit_start(link->bus);
 }
 
+static void expect_deafness(struct opl_link *link)
+{
+    link->deaf_until = bus_quiet_since(link->bus) + DEAF_TIME;
+    link->awake = OPL_MASTER;
+}
+
 static enum status transmit(struct opl_link *link, const struct opl_frame *frame)
 {
     uint8_t bytes[OPL_FRAME_SIZE];
     ninebit characters[OPL_FRAME_CHARACTERS];
     bus_trace(link->bus, TRACE_OUT, bytes, opl_frame_bytes(frame, bytes), NULL);
     enum status status = ninebit_send(link->bus, characters, opl_frame_characters(frame, characters));
-    if (frame->destination == OPL_EVERYONE) {
-        link->deaf_until = bus_quiet_since(link->bus) + DEAF_TIME;
-        link->awake = OPL_MASTER;
-    }
+    if (frame->destination == OPL_EVERYONE)
+        expect_deafness(link);
     if (!frame->is_command) {
         link->told = frame->destination;
         link->told_until = bus_quiet_since(link->bus) + REPLY_WINDOW;
@@ -142,6 +146,8 @@ static enum status converse(struct opl_link *link, struct exchange *exchange, us
         status = hear(link, exchange, link->receiver.state == OPL_IDLE ? start_by : end_by);
     if (status != STATUS_TIMEOUT)
         return status;
+    if (!request->is_command) /* the timeout may be shorter than the slave's deafness */
+        expect_deafness(link);
     return exchange->garbled || link->receiver.state == OPL_FILLING ? STATUS_CORRUPT : STATUS_TIMEOUT;
 }
 

@@ -22,7 +22,7 @@ struct opl_link {
     void *context;
 
     struct opl_receiver receiver;
-    usec deaf_until; /* after a frame to everyone */
+    usec deaf_until; /* after a frame that some slave did not answer */
     uint8_t awake;   /* the one slave that hears meanwhile, having answered it */
     uint8_t told;    /* who was last sent data */
     usec told_until; /* until when a data frame from there may be a reply to that */

@@ -69,6 +69,16 @@ enum status opl_ping(struct opl *opl, uint8_t address)
     return opl_link_ping(&opl->link, address);
 }
 
+static enum status ping_patiently(struct opl *opl, uint8_t address)
+{
+    enum status status;
+    unsigned tries = 0;
+    do
+        status = opl_ping(opl, address);
+    while (opl_is_miss(status) && ++tries < TRIES);
+    return status;
+}
+
 void opl_drop(struct opl_slave *slave)
 {
     struct opl *opl = slave->opl;
@@ -85,7 +95,7 @@ static enum status drop_former_self(struct opl *opl, const struct opl_uid *uid)
         struct opl_slave *other = opl->seats[address].slave;
         if (!other || !opl_same_uid(&other->uid, uid))
             continue;
-        enum status status = opl_ping(opl, address);
+        enum status status = ping_patiently(opl, address);
         if (opl_is_fatal(status))
             return status;
         if (status != STATUS_OK)
@@ -145,12 +155,8 @@ static enum status admit(struct opl *opl, uint8_t address, bool adopted)
 {
     struct opl_uid uid;
     enum status status = learn_uid(opl, address, &uid);
-    if (status == STATUS_OK) {
-        unsigned tries = 0;
-        do
-            status = opl_ping(opl, address);
-        while (opl_is_miss(status) && ++tries < TRIES);
-    }
+    if (status == STATUS_OK)
+        status = ping_patiently(opl, address);
     if (status == STATUS_OK)
         status = drop_former_self(opl, &uid);
     return status == STATUS_OK ? enrol(opl, address, &uid, adopted) : status;
@@ -291,6 +297,7 @@ void opl_roster_connect(struct opl *opl)
         json_decref(known);
         if (seat->slave) {
             seat->slave->verified = false;
+            seat->slave->round_at = clock_now();
         } else {
             seat->unchecked = LOOKS_AT_START;
             plan_look(opl, address, OPL_FIRST);

@@ -107,10 +107,6 @@ static void begin_round(struct opl_slave *slave, usec now)
     slave->next_resource = 0;
     if (!slave->resource_count || now + PING_SLACK >= slave->ping_at)
         slave->ping_at = now;
-    if (now >= slave->search.again_at) {
-        opl_search_start(slave, NULL); /* which reads every resource too */
-        slave->next_resource = OPL_MOST_RESOURCES;
-    }
 }
 
 static enum status read_next(struct opl_slave *slave)
@@ -128,6 +124,10 @@ static enum status visit(void *context)
     struct opl_slave *slave = context;
     if (opl_must_rest(slave->opl, slave->poll))
         return STATUS_SENT;
+    if (!is_in_round(slave) && clock_now() >= slave->search.again_at) {
+        slave->next_resource = OPL_MOST_RESOURCES;
+        opl_search_start(slave, NULL);
+    }
     if (!is_in_round(slave) && clock_now() >= slave->round_at)
         begin_round(slave, clock_now());
 

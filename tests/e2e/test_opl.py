@@ -155,6 +155,13 @@ def test_a_slave_with_no_coap_stays_online_and_is_heard(rig):
     assert (event["event_type"], event["text"]) == ("raw", "Hi")
 
 
+def test_a_slave_that_signals_is_found_by_a_scan_and_left_alone(rig):
+    sim = rig.sim("opl", lamps=0, fridges=0, baud=9600, beta=True)
+    found = rig.run("scan", "opl", sim.port).stdout
+    assert "baud: 9600" in found and "waiting for an address" in found, found
+    assert addresses(sim) == {"BATT01": 0}
+
+
 def test_a_bad_line_gives_no_wrong_value_and_no_repeated_update(rig):
     sim = rig.sim("opl", lamps=0, fridges=0, seed=7)
     gateway = rig.gateway(sim.bus("link", poll="50ms", timeout="120ms", writes=True))

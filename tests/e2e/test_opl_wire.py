@@ -142,9 +142,9 @@ def test_the_reference_firmwares_conversation_is_matched_byte_for_byte(wire, rig
 
 def test_the_nexus_stacks_replies_become_points_and_its_requests_events(wire, rig):
     batt, changed, credit = frames(
-        "bf 62 74 68 14 62 63 61 19 0b b8 62 63 70 18 32 62 63 67 f4 62 66 74 f4 62 64 73 f4 62 6c 62 f4 62 73 73 00 ff",
-        "bf 62 74 68 18 1e 62 63 61 19 0b b8 62 63 68 18 32 62 63 67 f4 62 66 74 f4 62 64 73 f4 62 6c 62 f4 62 73 73 00 ff",
-        "bf 62 6d 6f 00 62 72 65 1a 00 01 51 80 62 75 6e 01 62 64 69 9f ff ff")
+        "bf 627468 14 626361 190bb8 626370 1832 626367 f4 626674 f4 626473 f4 626c62 f4 627373 00 ff",
+        "bf 627468 181e 626361 190bb8 626368 1832 626367 f4 626674 f4 626473 f4 626c62 f4 627373 00 ff",
+        "bf 626d6f 00 627265 1a00015180 62756e 01 626469 9fff ff")
     slave = wire.slaves[3] = Slave(b"SN0000000001", {
         "/batt": lambda code, _: (CONTENT, batt) if code == GET else (CHANGED, changed),
         "/nx/pc": lambda code, _: (CONTENT, credit) if code == GET else (0x83, b"")})
@@ -185,7 +185,8 @@ def test_other_resources_show_up_and_are_writable_only_if_configured(wire, rig):
             return CONTENT, cbor(fan)
         fan["speed"] = payload[-1]
     slave = wire.slaves[1] = Slave(b"FAN", {
-        "/oic/res": [{"href": "/fan"}, {"href": "/oic/d"}, {"href": "/oven", "rt": ["oic.r.temperature"], "if": ["oic.if.a"]}],
+        "/oic/res": [{"href": "/fan"}, {"href": "/oic/d"},
+                     {"href": "/oven", "rt": ["oic.r.temperature"], "if": ["oic.if.a"]}],
         "/fan": speed_up_silently, "/oven": {"temperature": 350.1, "units": "F", "range": [100, 450]}, "/relay": relay,
         "/broken": lambda *_: (CONTENT, b"\x9a\x04\x00\x00\x00"), "/failing": lambda *_: (0xA0, b""),
         "/busy": lambda *_: (0xA3, b""), "/mute": lambda *_: None})

@@ -34,7 +34,8 @@ class Guest:
                   "-serial", "chardev:uart", "-mon", "monitor,mode=control", "-device", "qemu-xhci")
         console, self.uart, monitor = (rig.enter_context(connect(rig.folder / name))
                                        for name in ("console", "uart", "monitor"))
-        self.console, self.qmp = (rig.enter_context(each.makefile("rw", errors="replace")) for each in (console, monitor))
+        self.console, self.qmp = (rig.enter_context(each.makefile("rw", errors="replace"))
+                                  for each in (console, monitor))
         self.monitor("qmp_capabilities")
         self.read_until("booted")
 
@@ -71,7 +72,8 @@ class Guest:
     def start_gateway(self, *buses):
         """Writes nothing to the console."""
         config = json.dumps({"gateway": {"id": "guest", "data_dir": "/tmp/data"}, "buses": buses})
-        self.type(f"echo {shlex.quote(config)} >/tmp/busbar.json; busbar run -c /tmp/busbar.json </dev/null >/tmp/log 2>&1 &")
+        self.type(f"echo {shlex.quote(config)} >/tmp/busbar.json")
+        self.type("busbar run -c /tmp/busbar.json </dev/null >/tmp/log 2>&1 &")
 
     def stop_gateway(self):
         return self.shell("kill $!; wait $!; echo $?; rm -rf /tmp/data /tmp/log")

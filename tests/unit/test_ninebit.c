@@ -26,14 +26,14 @@ static void breaks_marks_and_ff_are_escaped_as_the_kernel_reports_them(void **st
 
 static void a_zero_after_a_data_ff_is_no_mark(void **state)
 {
-    ninebit decoded[8];
+    ninebit decoded[8] = {0};
     assert_int_equal(decode("ffff 00 42", decoded), 3);
     assert_memory_equal(decoded, ((ninebit[]){0xFF, 0x00, 0x42}), 3 * sizeof(ninebit));
 }
 
 static void a_stray_ff_is_dropped_and_an_unfinished_escape_waits(void **state)
 {
-    ninebit decoded[8];
+    ninebit decoded[8] = {0};
     assert_int_equal(decode("ff 42 ff00", decoded), 1);
     assert_int_equal(decoded[0], 0x42);
 }
