@@ -74,7 +74,7 @@ static enum status set_point(struct opl_slave *slave, struct command *command)
 {
     const struct opl_binding *found = opl_binding_of(slave, command->point);
     if (!found)
-        return bus_fail(slave->opl->bus, STATUS_NOT_FOUND, "%s has not shown this property since it last joined",
+        return bus_fail(slave->opl->bus, STATUS_BUSY, "%s has not shown this property since it last joined; try again",
                         device_id(slave->device));
     struct opl_binding binding = *found;
     json_t *value = json_pack("{s:o}", binding.key, wire_value(&binding, command)), *after;

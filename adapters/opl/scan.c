@@ -18,7 +18,7 @@ static enum status ask_addresses(struct opl_link *link, struct scan *scan, bool 
     for (uint8_t address = 1; address <= OPL_LAST_SLAVE; address++) {
         struct opl_uid uid;
         char id[ID_SIZE];
-        enum status status = opl_link_glance(link, address, &uid);
+        enum status status = opl_link_get_uid(link, address, &uid);
         if (opl_is_fatal(status))
             return status;
         if (status == STATUS_OK) {

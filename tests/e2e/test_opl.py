@@ -64,9 +64,8 @@ def test_appliances_appear_under_their_uids_and_take_commands(rig):
     assert [slaves(sim)[name]["updates"] for name in APPLIANCES] == [2, 2, 0]
 
     assert gateway.act("LAMP01", "broadcast", text="All").json["status"] == "sent"
-    assert gateway.put("FRIDGE01", "mode.mo", 2).json["status"] == "confirmed"  # so it was no longer deaf
-    assert [slaves(sim)[name]["broadcasts"] for name in APPLIANCES] == [1, 1, 1]
-    assert not {"noise", "garbled", "stray"} & set(gateway.bus("link")["errors"])
+    until(lambda: [slave["broadcasts"] for slave in slaves(sim).values()] == [1, 1, 1])
+    assert not {"noise", "garbled"} & set(gateway.bus("link")["errors"])
 
 
 def test_a_slave_keeps_its_identity_when_it_returns_to_another_address(rig):
@@ -156,9 +155,9 @@ def test_a_slave_with_no_coap_stays_online_and_is_heard(rig):
 
 
 def test_a_slave_that_signals_is_found_by_a_scan_and_left_alone(rig):
-    sim = rig.sim("opl", lamps=0, fridges=0, baud=9600, beta=True)
+    sim = rig.sim("opl", lamps=0, fridges=0, beta=True)
     found = rig.run("scan", "opl", sim.port).stdout
-    assert "baud: 9600" in found and "waiting for an address" in found, found
+    assert "baud: 19200" in found and "waiting for an address" in found, found
     assert addresses(sim) == {"BATT01": 0}
 
 

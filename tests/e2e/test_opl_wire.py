@@ -131,13 +131,18 @@ def test_the_reference_firmwares_conversation_is_matched_byte_for_byte(wire, rig
     wire.send(hi)
     until(lambda: ok in wire.heard)
     assert gateway.act("SN000000001", "broadcast", hex="41 6c 6c").status == 200
-    until(lambda: everyone in wire.heard)
+    assert gateway.act("SN000000001", "exchange", text="OpenPAYGO").status == 200
+
+    # A slave is deaf for up to 102 ms after a broadcast.
+    sent = [frame for frame in gateway.get("buses/link/trace")["frames"] if frame["direction"] == "tx"]
+    place = [bytes.fromhex(frame["hex"]) for frame in sent].index(everyone)
+    assert sent[place + 1]["time"] - sent[place]["time"] > 102
 
     # The firmware drops 124 bytes, and an empty frame can hang it.
     for arguments, status in [({"text": "x" * 124}, 413), ({"hex": "00" * 200}, 413), ({"text": ""}, 422),
                               ({"hex": "4"}, 422), ({}, 422)]:
         assert gateway.act("SN000000001", "exchange", **arguments).status == status
-    assert [frame for frame in wire.heard if not frame[1] & 0x80] == [greeting, ok, everyone]
+    assert [frame for frame in wire.heard if not frame[1] & 0x80] == [greeting, ok, everyone, greeting]
 
 
 def test_the_nexus_stacks_replies_become_points_and_its_requests_events(wire, rig):
