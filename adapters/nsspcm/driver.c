@@ -288,7 +288,7 @@ static enum status poll_module(void *context)
 static enum status reset_output(struct peer *peer, struct command *command)
 {
     struct driver *driver = peer->driver;
-    struct nsspcm_message reply;
+    struct nsspcm_message reply = {0};
     if (clock_now() < peer->output_back)
         return bus_fail(driver->bus, STATUS_BUSY, "the output is still off from the last reset");
     enum status status = await_silence(driver);
@@ -310,14 +310,14 @@ static enum status reset_output(struct peer *peer, struct command *command)
 
 static enum status ping(struct peer *peer, struct command *command)
 {
-    struct nsspcm_message reply;
+    struct nsspcm_message reply = {0};
     (void)command;
     return ask(peer, NSSPCM_PING, &reply);
 }
 
 static enum status read_now(struct peer *peer, struct command *command)
 {
-    struct nsspcm_message reply;
+    struct nsspcm_message reply = {0};
     enum status status = read_words(peer, (uint8_t)(NSSPCM_GET_SOLAR + command_choice(command, "what")), &reply);
     if (status == STATUS_OK)
         command->result = nsspcm_reply_json(&peer->module, &reply);

@@ -33,7 +33,7 @@ static enum status connect_chain(void *driver)
 static enum status command(void *driver, struct command *command)
 {
     struct chain *chain = driver;
-    bool needs_card = !command->action || !command->action->offline;
+    bool needs_card = command->point || !command->action->offline;
     enum status status = needs_card && !chain->in_step ? opp_chain_recover(chain) : STATUS_OK;
     if (status != STATUS_OK)
         return status;

@@ -153,12 +153,13 @@ void opp_card_tell(const struct card *card, struct opp_trip *trip, struct opp_me
 }
 
 /* Writes are never acknowledged, but the answer to a question behind them shows that the card is listening.
- * Without that answer there is no knowing what it heard, so it is set up afresh. */
+ * Without that answer there is no knowing what it heard, so it is set up afresh. Only that setup, which fires
+ * nothing, is ever sent twice. */
 enum status opp_card_send(struct card *card, struct opp_trip *trip)
 {
     struct chain *chain = card->chain;
     const struct opp_question *version = opp_trip_ask(trip, card->number, OPP_GET_VERSION);
-    enum status status = opp_trip_make(trip, chain->bus);
+    enum status status = card->ready ? opp_trip_make(trip, chain->bus) : opp_trip_insist(trip, chain->bus);
     if (status == STATUS_OK && version->answer != card->identity.version)
         status = bus_fail(chain->bus, STATUS_OFFLINE, "card %u has restarted, and did not hear", card->number);
     if (status != STATUS_OK) {

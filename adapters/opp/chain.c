@@ -20,7 +20,7 @@ static enum status find_restarted(struct chain *chain)
     for (unsigned number = 0; number < chain->count; number++)
         if (chain->cards[number] && chain->cards[number]->ready)
             opp_trip_ask(&trip, number, OPP_GET_VERSION);
-    enum status status = trip.asked ? opp_trip_make(&trip, chain->bus) : STATUS_OK;
+    enum status status = trip.asked ? opp_trip_insist(&trip, chain->bus) : STATUS_OK;
     for (size_t i = 0; status == STATUS_OK && i < trip.asked; i++) {
         struct card *card = chain->cards[trip.questions[i].card];
         card->ready = trip.questions[i].answer == card->identity.version && card->identity.version < OPP_STM32;
@@ -33,7 +33,7 @@ static enum status clear_kicks(struct chain *chain)
     struct opp_trip trip = {0};
     for (unsigned number = 0; number < chain->count; number++)
         opp_trip_tell(&trip, number, opp_kick(0, UINT16_MAX));
-    return opp_trip_make(&trip, chain->bus);
+    return opp_trip_insist(&trip, chain->bus);
 }
 
 static void take_offline(struct card *card)

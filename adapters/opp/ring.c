@@ -4,6 +4,8 @@
 
 #define QUIET MS(20) /* a USB adapter may hold bytes back for 16 ms */
 
+enum { MOST_TRIES = 3 };
+
 /* The last byte is kept for the end mark. */
 void opp_trip_tell(struct opp_trip *trip, unsigned card, struct opp_message message)
 {
@@ -72,6 +74,19 @@ enum status opp_trip_make(struct opp_trip *trip, struct bus *bus)
     return bus_fail(bus, STATUS_CORRUPT, "the cards' reply was garbled; check the wiring and the speed");
 }
 
+enum status opp_trip_insist(struct opp_trip *trip, struct bus *bus)
+{
+    enum status status = opp_trip_make(trip, bus);
+    for (int tries = 1; status == STATUS_CORRUPT && tries < MOST_TRIES; tries++) {
+        bus_count(bus, status_name(status));
+        trip->answered = 0;
+        status = bus_drain(bus, QUIET);
+        if (status == STATUS_OK)
+            status = opp_trip_make(trip, bus);
+    }
+    return status;
+}
+
 /* Padding completes a cut-off write, once in 256 times with a good CRC, and FF would then mean "fire every coil".
  * So zeros go first. An idle card drops those, which leaves the cards behind it to the end marks. The kick bits
  * are cleared in the same write, so that coils let go even if the way back is broken. */
@@ -100,7 +115,7 @@ static enum status take_inventory(struct bus *bus, unsigned *count)
 {
     struct opp_trip trip = {0};
     const struct opp_question *cards = opp_trip_ask(&trip, 0, OPP_INVENTORY);
-    enum status status = opp_trip_make(&trip, bus);
+    enum status status = opp_trip_insist(&trip, bus);
     *count = (unsigned)cards->answer;
     return status;
 }
@@ -124,7 +139,7 @@ enum status opp_ring_identify(struct bus *bus, unsigned card, struct opp_identit
     const struct opp_question *serial = opp_trip_ask(&trip, card, OPP_GET_SERIAL);
     const struct opp_question *wings = opp_trip_ask(&trip, card, OPP_GET_WINGS);
     const struct opp_question *version = opp_trip_ask(&trip, card, OPP_GET_VERSION);
-    enum status status = opp_trip_make(&trip, bus);
+    enum status status = opp_trip_insist(&trip, bus);
     if (status != STATUS_OK)
         return status;
     if (!version->answer)

@@ -26,6 +26,10 @@ const struct opp_question *opp_trip_ask(struct opp_trip *trip, unsigned card, en
 /* Sends it all, with the end mark. After a timeout or a garbled reply the cards may be in the middle of a frame. */
 enum status opp_trip_make(struct opp_trip *trip, struct bus *bus);
 
+/* The same for what is harmless to repeat: a garbled reply gets it sent again, so that a noisy line need not be
+ * clean for the whole of a recovery. */
+enum status opp_trip_insist(struct opp_trip *trip, struct bus *bus);
+
 /* Brings every card to the end of any frame that it has begun, and clears the kick bits of the first so many. */
 enum status opp_ring_flush(struct bus *bus, unsigned cards);
 

@@ -47,7 +47,7 @@ def test_a_status_is_read_in_the_specified_order_and_frames_keep_their_gap(rig):
     def request():
         assert select.select([module], [], [], PATIENCE)[0]
         return os.read(module, 3)
-    gateway = rig.gateway({"id": "payload", "protocol": "nsspcm", "port": os.ttyname(line), "poll": "1h", "timeout": "60s"})
+    gateway = rig.gateway(dict(id="payload", protocol="nsspcm", port=os.ttyname(line), poll="1h", timeout="60s"))
     for _ in range(2):
         assert request() == GET_STATUS
         os.write(module, with_crc("a108" + "".join(f"{0x0100 * n + 7:04x}" for n in range(11))))
@@ -78,10 +78,9 @@ def test_several_modules_with_another_crc_and_byte_order_are_calibrated_each_in_
                  {"id": "absent", "address": 102}])
     gateway.wait_value("second", "battery_voltage", 40.1)
     points = gateway.get("devices/payload")["points"]
-    assert {point: (points[point]["value"], points[point]["unit"]) for point in (
-        "battery_voltage", "battery_power", "internal_temperature", "external_temperature", "load_current", "mode")} == {
-        "battery_voltage": (12.8, "V"), "battery_power": (12.8, "W"), "internal_temperature": (25, "°C"),
-        "external_temperature": (None, "°C"), "load_current": (800, None), "mode": ("even", None)}
+    expected = {"battery_voltage": (12.8, "V"), "battery_power": (12.8, "W"), "internal_temperature": (25, "°C"),
+                "external_temperature": (None, "°C"), "load_current": (800, None), "mode": ("even", None)}
+    assert {point: (points[point]["value"], points[point]["unit"]) for point in expected} == expected
     assert [gateway.value(device, "problem") for device in ("payload", "second")] == [False, True]
     assert gateway.value("second", "fault_odd") is True
     gateway.wait_log("absent: offline: no answer from address 0x66; .*\"crc\"")
@@ -131,7 +130,8 @@ def test_alerts_become_events_and_raise_the_problem_flag_for_a_while(rig):
     sim.ask("inject a1080001" + with_crc("a10c04000064").hex())
     until(lambda: len(client.all(ALERTS)) == 3)
     assert [{**json.loads(event), "time": 0} for event in client.all(ALERTS)] == [{"time": 0, **each} for each in (
-        {"event_type": "temperature_warning", "internal_temperature": 800, "code": 72, "level": "high", "broadcast": False},
+        {"event_type": "temperature_warning", "internal_temperature": 800, "code": 72, "level": "high",
+         "broadcast": False},
         {"event_type": "temperature_critical", "internal_temperature": 16, "code": 76, "broadcast": True},
         {"event_type": "battery_low", "battery_voltage": 10.24, "current_counts": 100, "broadcast": False})]
     until(lambda: client.all("busbar/gw/payload/state/problem")[-2:] == ["true", "false"])
@@ -142,9 +142,9 @@ def test_alerts_and_pings_between_a_request_and_its_reply_do_not_spoil_the_poll(
     client = broker.client()
     gateway = start(rig, sim, broker, timeout="20s")
     client.wait("busbar/gw/payload/status", "online")
-    for kind, name in {"warning": "temperature_warning", "critical": "temperature_critical", "battery": "battery_low"}.items():
+    for kind in ("warning", "critical", "battery"):
         sim.set(interrupt=kind)
-        until(lambda: name in (client.last(ALERTS) or ""))
+        until(lambda: kind in (client.last(ALERTS) or ""))
     for switches in ({"interrupt": "ping"}, {"waits": True}, {"broadcast": True}, {"pause": "130ms"}):
         sim.set(**switches)
         wait_polls(gateway, 2)

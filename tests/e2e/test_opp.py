@@ -237,7 +237,8 @@ def test_firmware_2_has_inputs_coils_and_lamps_and_is_sent_nothing_that_it_lacks
 
 def test_a_card_with_the_wrong_serial_number_gets_no_setup(rig):
     sim = rig.sim("opp")
-    gateway = start(rig, sim, {"serial": 1001}, {"id": "upper", "serial": 77, "coils": [{"number": 0, "rule": "bumper"}]})
+    upper = {"id": "upper", "serial": 77, "coils": [{"number": 0, "rule": "bumper"}]}
+    gateway = start(rig, sim, {"serial": 1001}, upper)
     gateway.wait_log("upper: offline: card 1 has serial number 1002, not 77")
     holds(lambda: card(sim, 1)["coils"][0]["drive"] == "000000" and not gateway.online("upper"), 0.3)
 
@@ -251,7 +252,8 @@ def test_upkeep_needs_maintenance_and_is_read_back(rig):
         "version": "1.0.0.4", "serial": None, "wings": "solenoid, input, neopixel, lamps", "product": "01020603"}
     gateway.stop()
 
-    gateway = start(rig, sim, {"coils": [{"number": 3, "rule": "flipper", "pulse": "48ms", "hold": 25}]}, maintenance=True)
+    flipper = {"number": 3, "rule": "flipper", "pulse": "48ms", "hold": 25}
+    gateway = start(rig, sim, {"coils": [flipper]}, maintenance=True)
     assert gateway.act("pinball-0", "set_serial", serial=32).json["status"] == "confirmed"
     assert card(sim)["serial"] == 32 and "has serial number 32" in gateway.act("pinball-0", "set_serial", serial=3).text
     assert gateway.act("pinball-0", "save").json["status"] == "sent"

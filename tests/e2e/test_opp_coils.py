@@ -29,7 +29,8 @@ def test_only_named_coils_fire_and_only_within_their_limits(rig):
     assert gateway.act("pinball-0", "pulse_0").json["status"] == "sent"
     assert bytes.fromhex("201400021400fc") + KICK_0 in sim.heard()
     refusals = [gateway.act("pinball-0", action, **arguments) for action, arguments in [
-        ("pulse_0", {}), ("pulse", {"coil": 2}), ("pulse", {"coil": 1, "ms": 51}), ("hold", {"coil": 1}), ("pulse_2", {})]]
+        ("pulse_0", {}), ("pulse", {"coil": 2}), ("pulse", {"coil": 1, "ms": 51}), ("hold", {"coil": 1}),
+        ("pulse_2", {})]]
     assert [response.status for response in refusals] == [503, 403, 422, 403, 404]
     assert gateway.act("pinball-0", "pulse", coil=1, ms=50).status == 200
 
