@@ -1,5 +1,6 @@
 #include "mqtt/ledger.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -142,6 +143,7 @@ static void review_waiting(struct ledger *ledger)
         if (!try_review(ledger, id))
             ledger_ask_review(ledger, id);
     json_decref(ids);
+    malloc_trim(0); /* a large device's review takes several times the memory of its record */
 }
 
 static void make_amendments(struct ledger *ledger)

@@ -25,6 +25,29 @@ def platforms(ha, device):
     return sorted(entity.platform for entity in ha.entities(device))
 
 
+def test_the_stand_in_objects_to_what_home_assistant_would(rig):
+    broker, topic = rig.broker(), "homeassistant/device/x/config"
+    ha, client = listen(rig, broker), broker.client("nothing")
+    good = {"platform": "sensor", "unique_id": "u", "state_topic": "s", "device_class": "energy",
+            "unit_of_measurement": "Wh"}
+
+    def message(**components):
+        return {"device": {"identifiers": ["x"], "name": "x"}, "origin": {"name": "x"}, "components": components,
+                "availability": [{"topic": "a"}], "availability_mode": "all"}
+    client.publish("s", "1", retain=True)
+    client.publish(topic, message(c=good), retain=True)
+    ha.wait("u", lambda entity: entity.state == 1)
+    for where, payload in [("s", "nan"), (topic, {**message(c=good), "name": "x"}), (topic, message()),
+                           (topic, message(c=good, twin=good)), ("homeassistant/device/y/config", ""),
+                           (topic, message(c={**good, "unit_of_measurement": "Ah"})),
+                           (topic, message(c={**good, "state_class": "measurement"})),
+                           (topic, message(c={**good, "entity_category": "config"})),
+                           (topic, message(c={**good, "value_template": "{{ value"}))]:
+        assert not ha.warnings
+        client.publish(where, payload)
+        until(lambda: ha.warnings, what=payload).pop()
+
+
 def test_odd_units_names_and_choices_make_entities_that_work(rig):
     choices = {"0": "none", "1": "{{ auto }}", "2": 'say "hi"'}
     sim, bus = bank(rig, holding("volts", 1, unit="volts", measures="voltage", name='{{ "A" }} \\ ü'),
