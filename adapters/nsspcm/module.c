@@ -9,7 +9,8 @@ enum { JUMP = 1024 };
 /* As they are when calibrated. */
 static const struct point_spec word_points[NSSPCM_WORDS] = {
     [NSSPCM_MODE] = {"status", "Status word", .role = ROLE_DIAGNOSTIC},
-    [NSSPCM_MCU_VOLTAGE] = {"mcu_voltage", "MCU supply", MEASURES_VOLTAGE, .role = ROLE_DIAGNOSTIC, .precision = 2},
+    [NSSPCM_MCU_VOLTAGE] = {"mcu_voltage", "MCU supply", MEASURES_VOLTAGE, .role = ROLE_DIAGNOSTIC, .rare = true,
+                            .precision = 2},
     [NSSPCM_SOLAR_CURRENT] = {"solar_current", "Solar current", MEASURES_CURRENT, .role = ROLE_HEADLINE, .precision = 2,
                               .group = "Solar"},
     [NSSPCM_BATTERY_VOLTAGE] = {"battery_voltage", "Battery voltage", MEASURES_VOLTAGE, .role = ROLE_HEADLINE,
@@ -26,7 +27,7 @@ static const struct point_spec word_points[NSSPCM_WORDS] = {
     [NSSPCM_EXTERNAL_TEMPERATURE] = {"external_temperature", "External temperature", MEASURES_TEMPERATURE,
                                      .precision = 1, .group = "Temperatures"},
     [NSSPCM_MCU_TEMPERATURE] = {"mcu_temperature", "MCU temperature", MEASURES_TEMPERATURE, .role = ROLE_DIAGNOSTIC,
-                                .precision = 1},
+                                .rare = true, .precision = 1},
 };
 
 static const struct point_spec battery_power = {"battery_power", "Battery power", MEASURES_POWER, .precision = 1,
@@ -56,7 +57,8 @@ static void describe_word(struct nsspcm_module *module, enum nsspcm_word word)
         spec.precision = (int8_t)(calibration->precision < 0 ? spec.precision : calibration->precision);
         spec.jump = (float)fmax(JUMP * fabs(calibration->scale), calibration->curve.count ? 0 : 1);
     } else if (word != NSSPCM_MODE) {
-        spec = (struct point_spec){spec.id, name, .role = spec.role, .group = spec.group, .jump = JUMP};
+        spec =
+            (struct point_spec){spec.id, name, .role = spec.role, .rare = spec.rare, .group = spec.group, .jump = JUMP};
     }
     module->words[word] = add_point(module, spec);
     free(name);
