@@ -24,7 +24,7 @@ function faultNotice(fault) {
 
 /** @param {string} title @param {string} subtitle @param {Child} mood */
 function cardHeader(title, subtitle, mood) {
-  return el('header', {}, el('div', 'titles', el('h3', {}, title), el('p', {title: subtitle}, subtitle)), mood);
+  return el('header', {}, el('div', 'titles', el('h3', {}, title), el('p', {}, subtitle)), mood);
 }
 
 /** @param {Bus} bus */

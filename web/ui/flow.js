@@ -13,13 +13,13 @@ const NODES = [
   {id: 'load_power', tone: 'load', name: 'Load', inward: -1, words: ['Supplying', 'Consuming']},
 ];
 
-/** Where the nodes stand, by how many there are. The middle is at 0, 0. */
+/** By the number of nodes, from two: where they stand from the middle, and the top of the picture. */
 const LAYOUTS = [
-  [[-118, 0], [118, 0]],
-  [[0, -72], [-118, 62], [118, 62]],
-  [[-118, -66], [118, -66], [-118, 66], [118, 66]],
+  {top: -140, positions: [[-122, 0], [122, 0]]},
+  {top: -214, positions: [[0, -132], [-122, 0], [122, 0]]},
+  {top: -146, positions: [[-122, -66], [122, -66], [-122, 66], [122, 66]]},
 ];
-const RADIUS = 46, HUB_RADIUS = 13, BEND = 22;
+const RADIUS = 49, HUB_RADIUS = 13, BEND = 22;
 
 /**
  * The powers that a device's picture shows; none if they are too few for one.
@@ -48,7 +48,7 @@ function wirePath(x, y) {
  */
 function chargeGauge(life, level) {
   const arc = svg('circle', {class: 'gauge', r: RADIUS, pathLength: 100, transform: 'rotate(-90)'});
-  const text = svg('text', {class: 'level', y: 29});
+  const text = svg('text', {class: 'level', y: 30});
   watch(life, [level], () => {
     arc.setAttribute('stroke-dasharray', `${Number(level.value)} 100`);
     arc.classList.toggle('empty', !level.value);
@@ -67,7 +67,7 @@ function branch(life, point, level, [x, y]) {
       svg('circle', {class: level ? 'rim gauged' : 'rim', r: RADIUS}),
       icon(node.tone, {x: -12, y: lift - 28, width: 24, height: 24}),
       svg('text', {class: 'amount', y: lift + 17}, amount, unit), ...level ? chargeGauge(life, level) : [],
-      svg('text', {class: 'name', y: y < 0 ? -RADIUS - 12 : RADIUS + 22}, node.name, doing))));
+      svg('text', {class: 'name', y: y < 0 ? -RADIUS - 11 : RADIUS + 21}, node.name, doing))));
   watch(life, [point], () => {
     const inflow = point.quality === 'good' ? Number(point.value) * node.inward : 0;
     const [text, itsUnit] = quantity(point, point.value === null ? null : Math.abs(Number(point.value)), true);
@@ -83,10 +83,10 @@ function branch(life, point, level, [x, y]) {
 
 /** @param {AbortSignal} life @param {Device} device Must have flowPoints. */
 export function flowPicture(life, device) {
-  const points = flowPoints(device), layout = LAYOUTS[points.length - 2];
+  const points = flowPoints(device), {top, positions} = LAYOUTS[points.length - 2];
   const levelOf = (/** @type {Point} */ point) =>
     point.id === 'battery_power' ? device.points.get('battery_soc') : undefined;
-  return svg('svg', {class: 'flow', viewBox: '-190 -146 380 292', role: 'group', 'aria-label': 'Energy flow'},
-    ...points.map((point, index) => branch(life, point, levelOf(point), layout[index])),
+  return svg('svg', {class: 'flow', viewBox: `-190 ${top} 380 292`, role: 'group', 'aria-label': 'Energy flow'},
+    ...points.map((point, index) => branch(life, point, levelOf(point), positions[index])),
     svg('circle', {class: 'hub', r: HUB_RADIUS + 3}), svg('path', {class: 'bolt', d: 'M2-9L-6 2h5l-1 7l8-11h-5z'}));
 }

@@ -3,7 +3,6 @@
 export const MINUTE = 60000, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
 export const NO_VALUE = '–';
 
-const SCALABLE_UNITS = ['W', 'Wh', 'VA', 'var', 'varh'];
 /** @type {[string, number][]} */
 const SPANS = [['d', 86400], ['h', 3600], ['min', 60], ['s', 1]];
 /**
@@ -70,6 +69,11 @@ export const dayAndClock = timeFormat({day: 'numeric', month: 'short', ...CLOCK}
 export const date = timeFormat({day: 'numeric', month: 'short', year: 'numeric'});
 export const moment = timeFormat({day: 'numeric', month: 'short', year: 'numeric', ...CLOCK, second: '2-digit'});
 
+/** @param {Point} point */
+export function takesKilo(point) {
+  return ['W', 'Wh', 'VA', 'var', 'varh'].includes(point.unit ?? '');
+}
+
 /** @param {Point} point @param {boolean} value */
 function truth(point, value) {
   if (point.measures === 'problem')
@@ -93,7 +97,7 @@ export function quantity(point, value, brief = false) {
   if (point.measures === 'time' && Math.abs(value) < 8.64e15)
     return [moment(value), ''];
   const size = Math.abs(value);
-  if (brief && SCALABLE_UNITS.includes(unit) && size >= 1000)
+  if (brief && takesKilo(point) && size >= 1000)
     return [number(value / 1000, size < 1e4 ? 2 : Number(size < 1e6)), `k${unit}`];
   return [number(value, point.precision), unit];
 }

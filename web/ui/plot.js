@@ -1,5 +1,5 @@
 // Draws histories on a canvas. The only module that knows Chart.js.
-import {number, quantityText} from './format.js';
+import {number, quantityText, takesKilo} from './format.js';
 import {onEnd} from './lifetime.js';
 import {heightOf, lineOf} from './past.js';
 import {colour, toneOf} from './theme.js';
@@ -29,7 +29,10 @@ function datasetsOf(series, alone) {
   const height = ({value}) => levels && value !== null ? levels.indexOf(value) : heightOf(value);
   const banded = alone && isNumber && past.step > 0;
   const filled = !levels && (alone || point.id === 'solar_power');
-  const line = {label: point.name, data: lineOf(past, height, isNumber), borderColor: tone, borderWidth: 1.75,
+  const data = lineOf(past, height, isNumber);
+  // The dot shows a record that is too young to make a line.
+  const line = {data, borderColor: tone, borderWidth: 1.75, clip: 4, pointBackgroundColor: tone,
+    pointRadius: data.map((_, index) => index === data.length - 1 ? 2.5 : 0),
     backgroundColor: `${tone}${alone ? '1a' : '2e'}`, fill: filled && 'origin'};
   if (!banded)
     return [line];
@@ -46,10 +49,11 @@ function verticalAxis(series) {
   if (point.type === 'number') {
     /** @param {number} value @param {number} _ @param {{value: number}[]} all */
     const callback = (value, _, all) => {
-      const kilo = /^(W|Wh|VA|var|varh)$/.test(point.unit ?? '') && all.some(tick => Math.abs(tick.value) >= 2000);
+      const kilo = takesKilo(point) && all.some(tick => Math.abs(tick.value) >= 2000);
       return `${number(Number((value / (kilo ? 1000 : 1)).toPrecision(12)))} ${kilo ? 'k' : ''}${point.unit ?? ''}`;
     };
-    return {...look, beginAtZero: point.measures === 'power', ticks: {...ticks, maxTicksLimit: 7, callback}};
+    return {...look, beginAtZero: point.measures === 'power',
+      ticks: {...ticks, maxTicksLimit: 10, precision: point.precision, callback}};
   }
   const labels = levelsOf(series).map(level => quantityText(point, level).slice(0, LABEL_LETTERS));
   const stride = Math.ceil(labels.length / MOST_LEVELS);
@@ -77,10 +81,10 @@ function horizontalAxis(canvas, from, to) {
  * @param {Chart} chart @param {number} until
  */
 function markSimulated({ctx, chartArea, scales}, until) {
-  const width = chartArea ? Math.min(scales.x.getPixelForValue(until), chartArea.right) - chartArea.left : 0;
-  if (!chartArea || !(width > 0))
+  if (!until || !chartArea)
     return;
-  const {left, top, bottom} = chartArea, label = 'Simulated past';
+  const {left, right, top, bottom} = chartArea, label = 'Simulated past';
+  const width = Math.min(scales.x.getPixelForValue(until), right) - left;
   ctx.save();
   ctx.fillStyle = `${colour('muted')}1c`;
   ctx.fillRect(left, 0, width, STRIP_PIXELS);
@@ -106,7 +110,7 @@ export function plotter(life, canvas) {
       type: 'line',
       plugins: [{id: 'simulated', beforeDraw: (/** @type {Chart} */ drawn) => markSimulated(drawn, simulatedUntil)}],
       options: {animation: false, parsing: false, maintainAspectRatio: false, events: [],
-        layout: {padding: () => ({top: simulatedUntil ? STRIP_PIXELS + 6 : 6})},
+        layout: {padding: () => ({right: 4, top: simulatedUntil ? STRIP_PIXELS + 6 : 6})},
         elements: {point: {radius: 0}, line: {borderJoinStyle: 'round'}},
         plugins: {legend: {display: false}, tooltip: {enabled: false}}},
     });

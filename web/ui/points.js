@@ -59,6 +59,7 @@ function groupCard(life, name, members, parts, searching) {
 /** @param {AbortSignal} life @param {Device} device @param {Point[]} points @param {boolean} searching */
 export function pointGroups(life, device, points, searching) {
   const parts = partsOf(device);
-  return batched('groups', [...byGroup(points)], FIRST_GROUPS,
+  const groups = [...byGroup(points)].sort(([, a], [, b]) => Number(b.some(isProminent)) - Number(a.some(isProminent)));
+  return batched('groups', groups, FIRST_GROUPS,
     ([name, members]) => groupCard(life, name, members, parts, searching));
 }

@@ -38,6 +38,8 @@ function pathsOf(vertices) {
 function extend(vertices, present) {
   while (vertices.length && vertices[0].x < present.x - DAY)
     vertices.shift();
+  while (vertices.length && vertices[vertices.length - 1].x > present.x) // the clock was set back
+    vertices.pop();
   const [before, last] = vertices.slice(-2);
   const isGap = (/** @type {Vertex} */ vertex) => Number.isNaN(vertex.y);
   if (last && isGap(before) === isGap(last) && isGap(last) === isGap(present) &&
@@ -63,7 +65,7 @@ export function sparkline(life, point, loaded) {
   };
   const load = async () => {
     // With no history, the values that come still make a line.
-    const past = life.aborted ? null : await readPast(point, now() - DAY, now(), '15min').catch(() => null);
+    const past = life.aborted ? null : await readPast(point, now() - DAY, now(), '30min').catch(() => null);
     if (!past?.samples.length)
       return;
     vertices = lineOf(past, sample => heightOf(sample.value), true);

@@ -32,6 +32,8 @@ async function listen() {
   const connection = new AbortController(), decoder = new TextDecoder(), parse = parser();
   const giveUpLater = () => setTimeout(() => connection.abort(), SILENCE_MILLISECONDS);
   let watchdog = giveUpLater(), seen = performance.now();
+  // A page that was left is kept for the Back button, and would keep its connection too.
+  addEventListener('pagehide', () => connection.abort(), {signal: connection.signal});
   try {
     setStatus(await (await request('status', {signal: connection.signal})).json());
     const reader = (await request('events', {signal: connection.signal})).body?.getReader();
@@ -67,7 +69,7 @@ export async function follow() {
       setLink('locked');
       return;
     }
-    if (document.hidden && !error)
+    if (document.hidden)
       setLink('connecting');
     else
       setLink('lost', reasonOf(error));
