@@ -8,21 +8,25 @@ set(protocols
   modbus
 )
 
+# Makes the library TARGET, which defines `adapters[]` for the protocols named.
+function(busbar_table target)
+  foreach(name IN LISTS ARGN)
+    if(NOT TARGET ${name})
+      add_subdirectory(${name})
+    endif()
+    string(APPEND declarations "extern const struct adapter ${name}_adapter;\n")
+    string(APPEND rows "&${name}_adapter, ")
+  endforeach()
+  file(CONFIGURE OUTPUT ${target}.c @ONLY CONTENT
+    "#include \"adapters/adapters.h\"\n\n@declarations@\nconst struct adapter *const adapters[] = {@rows@NULL};\n")
+  add_library(${target} OBJECT ${CMAKE_CURRENT_BINARY_DIR}/${target}.c)
+  target_link_libraries(${target} PUBLIC adapters ${ARGN})
+endfunction()
+
 busbar_part(adapters bus)
-foreach(name IN LISTS protocols)
-  if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${name}/CMakeLists.txt)
-    continue()
-  endif()
-  add_subdirectory(${name})
-  target_link_libraries(adapters PUBLIC ${name})
-  string(APPEND declarations "extern const struct adapter ${name}_adapter;\n")
-  string(APPEND rows "&${name}_adapter, ")
-endforeach()
+busbar_table(protocols ${protocols})
 
-file(CONFIGURE OUTPUT table.c CONTENT [[
-#include "adapters/adapters.h"
-
-@declarations@
-const struct adapter *const adapters[] = {@rows@NULL};
-]] @ONLY)
-target_sources(adapters PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/table.c)
+# The same with one line more: the worked example of docs/adding-a-protocol.md.
+if(BUSBAR_TESTS)
+  busbar_table(protocols_and_example ${protocols} tank)
+endif()

@@ -5,4 +5,9 @@ target_link_libraries(app PUBLIC adapters config mqtt sim store web PkgConfig::o
 target_compile_definitions(app PUBLIC BUSBAR_VERSION="${PROJECT_VERSION}")
 
 add_executable(busbar main.c)
-target_link_libraries(busbar PRIVATE app)
+target_link_libraries(busbar PRIVATE app protocols)
+
+if(BUSBAR_TESTS)
+  add_executable(busbar-with-example main.c)
+  target_link_libraries(busbar-with-example PRIVATE app protocols_and_example)
+endif()

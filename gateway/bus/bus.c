@@ -152,6 +152,10 @@ static void run(void *context)
 {
     struct bus *bus = context;
     while (!worker_stopping(&bus->worker)) {
+        if (bus->lent) {
+            rest(bus, 0);
+            continue;
+        }
         bool opened = wire_open(bus) == STATUS_OK;
         if (opened) {
             set_connected(bus, true);

@@ -13,7 +13,8 @@ class Link(threading.Thread):
         self.port, self.target = rig.free_port(), ("127.0.0.1", target_port)
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.listener = socket.create_server(("127.0.0.1", self.port))
-        self.peers, self.swallowing, self.swallowed, self.bytes_per_second, self.closing = {}, False, 0, None, False
+        self.peers, self.closing = {}, False
+        self.swallowing, self.bytes_per_second, self.swallowed, self.carried = False, None, 0, 0
         rig.callback(self.close)
         self.start()
 
@@ -41,6 +42,7 @@ class Link(threading.Thread):
                 else:
                     time.sleep(len(data) / self.bytes_per_second if self.bytes_per_second else 0)
                     self.peers[source].sendall(data)
+                    self.carried += len(data)
                 return
         other = self.peers.pop(source)
         del self.peers[other]

@@ -1,0 +1,1 @@
+busbar_part(tank bus sim)
