@@ -155,6 +155,8 @@ static void finish(struct opl_slave *slave)
             slave->resources[kept++] = slave->resources[i];
     slave->resource_count = kept;
     search->active = false;
+    search->backoff.first = SECONDS(slave->speaks_coap ? 4 : 20);
+    search->backoff.most = MINUTES(60);
     search->again_at = search->incomplete ? clock_now() + backoff_next(&search->backoff) : NEVER;
     if (!search->incomplete)
         opl_points_prune(slave);
@@ -165,8 +167,6 @@ void opl_search_start(struct opl_slave *slave, const json_t *links)
 {
     struct opl_search *search = &slave->search;
     *search = (struct opl_search){.active = true, .backoff = search->backoff};
-    search->backoff.first = SECONDS(20);
-    search->backoff.most = MINUTES(60);
     if (!slave->opl->settings->coap) {
         finish(slave);
     } else if (links) {
