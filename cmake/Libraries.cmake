@@ -6,7 +6,7 @@ pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)
 pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
 pkg_check_modules(sqlite REQUIRED IMPORTED_TARGET sqlite3)
 pkg_check_modules(cbor REQUIRED IMPORTED_TARGET libcbor)
-pkg_check_modules(openssl REQUIRED IMPORTED_TARGET openssl)
+pkg_check_modules(gnutls REQUIRED IMPORTED_TARGET gnutls)
 
-# The blocking client with TLS. Paho has no pkg-config file.
-find_library(PAHO_LIBRARY paho-mqtt3cs REQUIRED)
+# Paho has no pkg-config file, and is loaded at run time: see gateway/mqtt/paho.h.
+find_path(PAHO_INCLUDE_DIR MQTTClient.h REQUIRED)

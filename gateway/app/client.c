@@ -1,16 +1,16 @@
 #include "app/client.h"
 
-#include <fcntl.h>
-#include <openssl/err.h>
-#include <openssl/ssl.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "app/channel.h"
 #include "app/home.h"
 #include "app/table.h"
 #include "base/text.h"
 
-enum { CONNECT_SECONDS = 5, REPLY_SECONDS = 300, QUICK_REPLY_SECONDS = 30 };
+enum { REPLY_SECONDS = 300, QUICK_REPLY_SECONDS = 30 };
 
 static bool aim_at_url(struct client *client, const char *url)
 {
@@ -75,60 +75,15 @@ void client_close(struct client *client)
     free(client->ca_file);
 }
 
-static BIO *secure(const struct client *client, BIO *socket)
-{
-    SSL_CTX *context = SSL_CTX_new(TLS_client_method());
-    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
-    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
-    bool trusting = client->ca_file ? SSL_CTX_load_verify_locations(context, client->ca_file, NULL)
-                                    : SSL_CTX_set_default_verify_paths(context);
-    BIO *stream = BIO_push(BIO_new_ssl(context, 1), socket);
-    SSL_CTX_free(context);
-    SSL *ssl = NULL;
-    BIO_get_ssl(stream, &ssl);
-    SSL_set_tlsext_host_name(ssl, client->endpoint.host);
-    if (trusting && (client->pinned || SSL_set1_host(ssl, client->endpoint.host)) && BIO_do_handshake(stream) == 1)
-        return stream;
-    long verdict = SSL_get_verify_result(ssl);
-    const char *reason =
-        verdict != X509_V_OK ? X509_verify_cert_error_string(verdict) : ERR_reason_error_string(ERR_get_error());
-    cli_fail(0, "TLS with %s failed: %s; check the URL and --ca-file", client->endpoint.host,
-             reason ? reason : "no answer");
-    BIO_free_all(stream);
-    return NULL;
-}
-
-static BIO *connect_to(const struct client *client, time_t patience)
-{
-    struct worker worker;
-    struct problem problem;
-    int fd;
-    worker_init(&worker);
-    enum status status = net_connect(&worker, &client->endpoint, clock_now() + SECONDS(CONNECT_SECONDS), &fd, &problem);
-    worker_free(&worker);
-    if (status != STATUS_OK) {
-        cli_fail(0, "%s (--url or -c says where the gateway is)", problem.text);
-        return NULL;
-    }
-    fcntl(fd, F_SETFL, 0);
-    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = patience}, sizeof(struct timeval));
-    BIO *socket = BIO_new_socket(fd, BIO_CLOSE);
-    return client->tls ? secure(client, socket) : socket;
-}
-
 struct reply {
-    BIO *stream;
+    struct channel channel;
     long code;
     struct buffer text; /* what has been read of the body */
 };
 
 static bool read_more(struct reply *reply)
 {
-    char piece[16384];
-    int count = BIO_read(reply->stream, piece, sizeof piece);
-    if (count > 0)
-        buffer_add(&reply->text, piece, (size_t)count);
-    return count > 0;
+    return channel_read(&reply->channel, &reply->text);
 }
 
 /* Reads as far as the end of the headers. */
@@ -136,8 +91,8 @@ static bool send_request(const struct client *client, const char *method, const 
                          struct reply *reply)
 {
     bool waits_for_device = strcmp(method, "GET") != 0;
-    *reply = (struct reply){connect_to(client, waits_for_device ? REPLY_SECONDS : QUICK_REPLY_SECONDS)};
-    if (!reply->stream)
+    *reply = (struct reply){0};
+    if (!channel_open(&reply->channel, client, waits_for_device ? REPLY_SECONDS : QUICK_REPLY_SECONDS))
         return false;
     char host[ENDPOINT_TEXT_SIZE], *content = body ? json_dumps(body, JSON_WIRE) : NULL;
     struct buffer request = {0};
@@ -148,7 +103,7 @@ static bool send_request(const struct client *client, const char *method, const 
                           client->token);
     buffer_add_format(&request, "Content-Type: application/json\r\nContent-Length: %zu\r\n\r\n%s",
                       content ? strlen(content) : 0, content ? content : "");
-    BIO_write(reply->stream, request.bytes, (int)request.size);
+    channel_write(&reply->channel, request.bytes, request.size);
     buffer_free(&request);
     free(content);
 
@@ -181,7 +136,7 @@ static json_t *read_whole(struct reply *reply, bool as_json)
 
 static void close_reply(struct reply *reply)
 {
-    BIO_free_all(reply->stream);
+    channel_close(&reply->channel);
     buffer_free(&reply->text);
 }
 

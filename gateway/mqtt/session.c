@@ -1,6 +1,5 @@
 #include "mqtt/session.h"
 
-#include <MQTTClient.h>
 #include <dirent.h>
 #include <fcntl.h>
 #include <netinet/in.h>
@@ -11,6 +10,7 @@
 
 #include "base/alloc.h"
 #include "base/cursor.h"
+#include "mqtt/paho.h"
 
 /* Our own limit on unacknowledged messages: Paho's makes the caller sleep 100 ms at a time. */
 enum { WINDOW = 64, CONNECT_SECONDS = 10, PATIENT_PROBES = 3 };
@@ -21,6 +21,7 @@ enum { BATCH_SIZE = 8192 };
 struct session {
     struct worker *worker;
     struct session_options options;
+    struct paho paho;
     MQTTClient client; /* NULL while disconnected */
     bool failed, corked, may_batch;
     uint8_t batch[BATCH_SIZE]; /* PUBLISH packets of QoS 0 that have yet to be sent */
@@ -61,14 +62,13 @@ void session_free(struct session *session)
 
 static int on_message(void *context, char *topic, int topic_size, MQTTClient_message *message)
 {
-    const struct session_options *options = &((struct session *)context)->options;
-    pthread_mutex_lock(&((struct session *)context)->lock); /* orders this thread after the one that connected */
-    pthread_mutex_unlock(&((struct session *)context)->lock);
+    struct session *session = context;
     if (!topic_size) /* Paho gives a size only if the topic holds a NUL */
-        options->receive(options->context,
-                         &(struct message){topic, message->payload, (size_t)message->payloadlen, message->retained});
-    MQTTClient_freeMessage(&message);
-    MQTTClient_free(topic);
+        session->options.receive(
+            session->options.context,
+            &(struct message){topic, message->payload, (size_t)message->payloadlen, message->retained});
+    session->paho.freeMessage(&message);
+    session->paho.free(topic);
     return 1;
 }
 
@@ -204,11 +204,12 @@ static int connect_client(struct session *session, const struct broker_url *url)
 
     char address[ENDPOINT_TEXT_SIZE];
     char *uri = alloc_format("%s://%s", url->tls ? "ssl" : "tcp", endpoint_print(&url->endpoint, address));
-    int code = MQTTClient_create(&session->client, uri, session->options.client_id, MQTTCLIENT_PERSISTENCE_NONE, NULL);
+    int code =
+        session->paho.create(&session->client, uri, session->options.client_id, MQTTCLIENT_PERSISTENCE_NONE, NULL);
     free(uri);
     if (code == MQTTCLIENT_SUCCESS)
-        code = MQTTClient_setCallbacks(session->client, session, NULL, on_message, on_delivery);
-    return code == MQTTCLIENT_SUCCESS ? MQTTClient_connect(session->client, &options) : code;
+        code = session->paho.setCallbacks(session->client, session, NULL, on_message, on_delivery);
+    return code == MQTTCLIENT_SUCCESS ? session->paho.connect(session->client, &options) : code;
 }
 
 enum status session_connect(struct session *session, const char *text, bool wary, struct problem *problem)
@@ -217,6 +218,8 @@ enum status session_connect(struct session *session, const char *text, bool wary
     enum status status = broker_url_parse(text, &url, problem);
     if (status == STATUS_OK)
         status = probe(session, &url, wary, problem);
+    if (status == STATUS_OK)
+        status = paho_load(&session->paho, url.tls, problem);
     if (status != STATUS_OK)
         return status;
 
@@ -332,7 +335,7 @@ static enum wait_result wait_once(struct session *session, usec deadline)
         give_up(session, "the broker has stopped acknowledging; check the link");
     if (now >= session->checked_at + SECONDS(1)) {
         session->checked_at = now;
-        if (!MQTTClient_isConnected(session->client))
+        if (!session->paho.isConnected(session->client))
             give_up(session, "the broker has stopped answering; check the link");
     }
     return result;
@@ -355,7 +358,7 @@ void session_subscribe(struct session *session, const char *filter)
     set_cork(session, false);
     worker_rest(session->worker);
     if (!session->failed &&
-        MQTTClient_subscribeMany(session->client, 1, (char *const *)&filter, &qos) != MQTTCLIENT_SUCCESS)
+        session->paho.subscribeMany(session->client, 1, (char *const *)&filter, &qos) != MQTTCLIENT_SUCCESS)
         give_up(session, "the broker did not answer a subscription");
     worker_beat(session->worker);
 }
@@ -379,8 +382,8 @@ void session_publish(struct session *session, const char *topic, const void *pay
 
     MQTTClient_deliveryToken token = 0;
     worker_rest(session->worker); /* a full socket blocks here until TCP gives up: the broker's fault, not ours */
-    int code =
-        MQTTClient_publish(session->client, topic, (int)size, payload, qos, flags & PUBLISH_RETAINED ? 1 : 0, &token);
+    int code = session->paho.publish(session->client, topic, (int)size, payload, qos, flags & PUBLISH_RETAINED ? 1 : 0,
+                                     &token);
     if (code != MQTTCLIENT_SUCCESS && code != MQTTCLIENT_BAD_UTF8_STRING) {
         give_up(session, "the connection broke");
     } else if (qos && code == MQTTCLIENT_SUCCESS) {
@@ -426,8 +429,8 @@ void session_disconnect(struct session *session, usec patience)
     if (session->failed || session->flight_count)
         session_cut(session); /* the broker, if it is still there, publishes the will */
     set_cork(session, false);
-    MQTTClient_disconnect(session->client, 0);
-    MQTTClient_destroy(&session->client);
+    session->paho.disconnect(session->client, 0);
+    session->paho.destroy(&session->client);
     session->client = NULL;
     session->failed = true;
     pthread_mutex_lock(&session->lock);

@@ -48,7 +48,8 @@ def drain():
         time.sleep(1)
         samples = list(samples_of(list(messages)))
     lost = max(waiting - sum(len(each["values"]) or 1 for each in samples), missing(samples))
-    yield Figure(f"A backlog of {waiting:,} readings, start-up included", f"{waiting / seconds:,.0f} a second, {lost} lost",
+    yield Figure(f"A backlog of {waiting:,} readings, start-up included",
+                 f"{waiting / seconds:,.0f} a second, {lost} lost",
                  "at least 50,000", waiting / seconds >= 50_000 and lost == 0)
     yield Figure("… peak resident memory, against idle", f"{peak:.1f} MiB against {idle:.1f}", "flat", peak < idle + 4)
 
@@ -77,19 +78,23 @@ def fleet():
             return len(samples) == GATEWAYS and all(each[-1]["time"] > back for each in samples.values()) and samples
         samples = until(collected, 120)
     lost, total = sum(map(missing, samples.values())), sum(len(s["values"]) for each in samples.values() for s in each)
-    yield Figure(f"{GATEWAYS} gateways after the broker was away for 5 s", f"all back in {seconds:.1f} s, {lost} of {total:,} lost",
+    yield Figure(f"{GATEWAYS} gateways after the broker was away for 5 s",
+                 f"all back in {seconds:.1f} s, {lost} of {total:,} lost",
                  "none lost", lost == 0)
 
 
 @measurement
 def metered():
     """MQTT bytes a day for the demo's telemetry, as it comes and thinned."""
-    thinned = {"flush": "1min", "snapshot": "1h", "points": [{"match": f"*/{pattern}", "min_interval": "1min"} for pattern in (
-        "battery_voltage", "battery_soc", "solar_power", "load_power", "grid_power", "battery_power", "*_energy", "problem")]}
+    thinned = {"flush": "1min", "snapshot": "1h",
+               "points": [{"match": f"*/{pattern}", "min_interval": "1min"} for pattern in (
+        "battery_voltage", "battery_soc", "solar_power", "load_power", "grid_power", "battery_power", "*_energy",
+        "problem")]}
     with bench_rig() as rig:
         broker = rig.broker()
         links = {"everything": Link(rig, broker.port), "thinned": Link(rig, broker.port)}
-        demo = rig.spawn(rig.program, "demo", "--listen", f"127.0.0.1:{rig.free_port()}", env={**rig.env, "TMPDIR": str(rig.folder)})
+        demo = rig.spawn(rig.program, "demo", "--listen", f"127.0.0.1:{rig.free_port()}",
+                         env={**rig.env, "TMPDIR": str(rig.folder)})
         config = rig.folder / demo.wait_log(r"Configuration +(\S+)")[1]
         entries = [{**uplink(links["everything"].url, flush="1s"), "id": "everything", "client_id": "a"},
                    {**uplink(links["thinned"].url, **thinned), "id": "thinned", "client_id": "b", "keepalive": "5min"}]

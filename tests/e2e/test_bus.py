@@ -118,7 +118,8 @@ def test_the_trace_holds_the_bytes_of_the_specification(rig):
         return next(((a, b) for a, b in zip(frames, frames[1:]) if a["hex"] == "143200eb"), None)
     request, reply = until(exchange)
     assert (request["direction"], reply["direction"], reply["hex"]) == ("tx", "rx", "c880")
-    assert all(frame["seq"] > reply["seq"] for frame in gateway.get(f"buses/solar/trace?after={reply['seq']}")["frames"])
+    assert all(frame["seq"] > reply["seq"]
+               for frame in gateway.get(f"buses/solar/trace?after={reply['seq']}")["frames"])
 
 
 @pytest.mark.threads

@@ -14,16 +14,19 @@ from harness.process import OwnProcess
 def test_every_command_has_help_with_examples(rig):
     overview = rig.run("--help").stdout
     commands = re.findall(r"^  (\w+) ", overview.partition("Commands:")[2].partition("Protocols:")[0], re.M)
-    assert {"run", "check", "demo", "sim", "scan", "status", "get", "set", "do", "watch", "trace", "health"} < set(commands)
+    assert {"run", "check", "demo", "sim", "scan", "status", "get", "set", "do", "watch", "trace",
+            "health"} < set(commands)
     for command in commands:
         assert f"Examples:\n  busbar {command}" in rig.run(command, "--help").stdout
     assert re.fullmatch(r"busbar \d+\.\d+\.\d+\n", rig.run("--version").stdout)
 
 
 def test_a_wrong_command_line_says_what_is_wrong(rig):
-    for arguments, message in [("staus", 'did you mean "status"'), ("get --jsno", "no option --jsno"), ("run -c", "needs a FILE"),
+    for arguments, message in [("staus", 'did you mean "status"'), ("get --jsno", "no option --jsno"),
+                               ("run -c", "needs a FILE"),
                                ("set solar x", "usage: busbar set"), ("sim plx", 'no protocol "plx"'),
-                               ("sim pli garbage=2", "out of range"), ("scan pli", "name the port"), ("get a/b", "not an ID")]:
+                               ("sim pli garbage=2", "out of range"), ("scan pli", "name the port"),
+                               ("get a/b", "not an ID")]:
         result = rig.run(*arguments.split())
         assert result.returncode == 2 and message in result.stderr, arguments
 
@@ -74,7 +77,8 @@ def test_what_a_scan_prints_is_a_working_configuration(rig):
 
 
 def start_demo(rig, **env):
-    demo = rig.own(OwnProcess([rig.program, "demo", "--listen", f"127.0.0.1:{rig.free_port()}"], rig.folder / "demo.log",
+    demo = rig.own(OwnProcess([rig.program, "demo", "--listen", f"127.0.0.1:{rig.free_port()}"],
+                              rig.folder / "demo.log",
                               {**rig.env, "TMPDIR": str(rig.folder), **env}))
     demo.launch()
     return demo, demo.wait_log(r"API +(\S+)(?s:.*)Configuration")[1]
@@ -83,8 +87,10 @@ def start_demo(rig, **env):
 @pytest.mark.threads
 def test_the_demo_runs_every_protocol_and_leaves_nothing_behind(rig):
     demo, url = start_demo(rig)
-    protocols = set(re.findall(r"^  (\w+) ", rig.run("--help").stdout.partition("Protocols:")[2].split("\n\n")[0], re.M))
-    until(lambda: {each["protocol"] for each in json.load(urllib.request.urlopen(url))["devices"] if each["online"]} == protocols)
+    protocols = set(re.findall(r"^  (\w+) ", rig.run("--help").stdout.partition("Protocols:")[2].split("\n\n")[0],
+                               re.M))
+    until(lambda: {each["protocol"] for each in json.load(urllib.request.urlopen(url))["devices"]
+                   if each["online"]} == protocols)
     line = shlex.split(demo.wait_log(r"MQTT +(mosquitto_sub .*)")[1])
     assert subprocess.check_output([*line, "-C", "3", "-R"], text=True, timeout=40).count("busbar/demo/") == 3
     demo.stop()

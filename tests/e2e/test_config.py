@@ -57,7 +57,8 @@ def test_a_file_as_people_save_and_type_it_means_the_same_as_a_clean_one(rig):
     ("2400", "${SPEED}", "busbar.yaml:8: buses[0].baud: the environment variable SPEED is not set"),
     ("mqtt://", "http://", "busbar.yaml:3: mqtt[0].url: \"http://127.0.0.1:1883\" is not a broker's URL"),
     ("mqtt://", "mqtt://me:secret@", "busbar.yaml:3: mqtt[0].url: a URL is shown in logs"),
-    ("writes: true", "writes: true\n  - {id: solar, protocol: rct, port: /dev/x}", 'the bus "solar" is already used on line 5'),
+    ("writes: true", "writes: true\n  - {id: solar, protocol: rct, port: /dev/x}",
+     'the bus "solar" is already used on line 5'),
     (CLEAN, "", "busbar.yaml:1: the file is empty"),
 ])
 def test_a_mistake_gets_its_line_and_its_cure(rig, right, wrong, message):

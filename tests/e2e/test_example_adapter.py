@@ -20,7 +20,7 @@ def test_a_new_protocol_appears_everywhere_with_no_other_change(rig):
     gateway, client = rig.gateway(sim.bus("cistern", writes=True, poll="100ms"), mqtt=broker), broker.client()
     client.wait("busbar/gw/cistern/state/level", "62.5")
     assert gateway.point("cistern", "level")["uri"] == "tank://cistern/0"
-    assert "62.5" in gateway.request("GET", "/metrics").text
+    assert 'device="cistern",point="level"' in gateway.request("GET", "/metrics").text
     until(lambda: any(each["value"] == 62.5 for each in gateway.get("devices/cistern/points/level/history")["samples"]))
     discovery = until(lambda: [json.loads(each.payload) for each in client.messages
                                if each.topic.startswith("homeassistant/") and "cistern/set/pump" in each.payload])
@@ -36,6 +36,7 @@ def test_a_new_protocol_appears_everywhere_with_no_other_change(rig):
 
 def test_the_rest_of_the_gateway_names_no_protocol():
     names = "|".join(folder.name for folder in (ROOT / "adapters").iterdir() if folder.is_dir())
-    found = subprocess.run(["grep", "-rnE", f'#include "adapters/({names})/|"({names})"|({names})_adapter', "gateway", "web"],
+    found = subprocess.run(["grep", "-rnE", f'#include "adapters/({names})/|"({names})"|({names})_adapter', "gateway",
+                            "web"],
                            cwd=ROOT, capture_output=True, text=True)
     assert (found.returncode, found.stdout) == (1, "")

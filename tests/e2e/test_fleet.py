@@ -17,7 +17,8 @@ ACL = pathlib.Path(__file__).parents[2] / "config/examples/mosquitto.acl"
 class Collector(OwnProcess):
     def __init__(self, rig, url, *options):
         self.output = rig.folder / "collected"
-        super().__init__([rig.program, "collect", url, "--output", self.output, *options], rig.folder / "collect.log", rig.env)
+        super().__init__([rig.program, "collect", url, "--output", self.output, *options], rig.folder / "collect.log",
+                         rig.env)
         rig.own(self).start()
 
     def start(self):

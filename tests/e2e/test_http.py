@@ -47,7 +47,8 @@ def test_every_route_answers_as_its_description_says(rig):
     api = Description(gateway)
     for status, *request in [
         (200, "GET", "devices"), (200, "GET", "devices/solar"), (200, "GET", POINT), (200, "GET", "buses"),
-        (200, "GET", "buses/solar/trace"), (200, "GET", "status"), (200, "GET", "openapi.json"), (200, "GET", "/healthz"),
+        (200, "GET", "buses/solar/trace"), (200, "GET", "status"), (200, "GET", "openapi.json"),
+        (200, "GET", "/healthz"),
         (200, "GET", POINT + "/history"), (200, "GET", "/metrics"),
         (200, "PUT", POINT, {"value": 27.4, "id": 7}), (200, "POST", "devices/solar/actions/history", {"days": 1}),
         (200, "POST", "reload"),
@@ -61,7 +62,8 @@ def test_every_route_answers_as_its_description_says(rig):
         (404, "PUT", "devices/solar/resources/batt", {}), (404, "POST", "devices/solar/resources/batt", {}),
         (405, "PUT", "devices/solar/points/battery_voltage", {"value": 1}),
         (413, "PUT", POINT, {"value": "x" * 70000}),
-        (422, "PUT", POINT, {"value": "27.4"}), (422, "PUT", POINT, {"value": 99}), (422, "PUT", POINT, {"value": None}),
+        (422, "PUT", POINT, {"value": "27.4"}), (422, "PUT", POINT, {"value": 99}),
+        (422, "PUT", POINT, {"value": None}),
         (422, "PUT", POINT, {"value": 27.45}), (422, "POST", "devices/solar/actions/history", {"days": 1.5}),
     ]:
         assert api.request(*request).status == status, request
@@ -146,14 +148,16 @@ def test_without_a_token_foreign_hosts_and_origins_are_refused(rig):
         (200, {"Host": "localhost:1"}), (200, {"Host": "[::1]:8080"}), (200, {"Origin": gateway.url}),
         (200, {"Host": "shed.example", "Origin": "https://shed.example"}),
         (403, {"Host": "elsewhere.example"}), (403, {"Host": "127.0.0.1.elsewhere.example"}),
-        (403, {"Origin": "http://elsewhere.example"}), (403, {"Origin": "null"}), (403, {"Origin": "http://127.0.0.1:1"}),
+        (403, {"Origin": "http://elsewhere.example"}), (403, {"Origin": "null"}),
+        (403, {"Origin": "http://127.0.0.1:1"}),
     ]:
         assert gateway.request("GET", "devices", headers=headers).status == status, headers
         assert gateway.request("POST", "reload", headers=headers).status == status, headers
 
 
 def test_a_token_guards_all_but_health_and_a_read_token_only_reads(rig):
-    gateway = rig.gateway(solar(controller(rig), writes=True), http={"token": "full-secret", "read_token": "look-secret"})
+    gateway = rig.gateway(solar(controller(rig), writes=True),
+                          http={"token": "full-secret", "read_token": "look-secret"})
     gateway.wait_value("solar", "float_voltage")
     assert gateway.put("solar", "float_voltage", 28).status == 200
     shown = "".join(gateway.request("GET", path).text for path in ("status", "buses", "devices/solar", "/metrics"))

@@ -66,7 +66,8 @@ def test_each_bad_command_gets_one_failure_and_changes_nothing(rig):
              ("solar/set/float_voltage", '{"valeu": 27.4}', "value"), ("solar/set/float_voltage", "1" * 70000, "limit"),
              ("solar/set/battery_voltage", "12", "read-only"), ("solar/set/nothing", "1", "no point"),
              ("nobody/set/x", "1", "no device"), ("solar/action/history", '{"dyas": 1}', 'did you mean "days"'),
-             ("solar/action/raw_write", '{"address": 1, "value": 1}', "maintenance"), ("solar/action/long_push", "", "{}")]
+             ("solar/action/raw_write", '{"address": 1, "value": 1}', "maintenance"),
+             ("solar/action/long_push", "", "{}")]
     for topic, payload, reason in cases:
         result = client.command("busbar/gw/" + topic, payload)
         assert result["status"] == "failed" and reason in result["error"], (topic, result)

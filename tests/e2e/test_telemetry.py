@@ -31,11 +31,13 @@ def test_the_stream_is_as_the_contract_says(rig):
     record = Record(client)
     gateway = rig.gateway(solar(sim, writes=True, timeout="150ms"), mqtt=uplink(broker.url, snapshot="1s"))
     until(lambda: record.values("battery_voltage") == [25.6])
-    until(lambda: any(each.get("snapshot") and each["values"].get("battery_voltage") == 25.6 for each in record.samples()))
+    until(lambda: any(each.get("snapshot") and each["values"].get("battery_voltage") == 25.6
+                      for each in record.samples()))
     gateway.wait_value("solar", "float_voltage")
     client.publish("busbar/gw/solar/set/float_voltage", "28")
     sim.set(silent=True)
-    until(lambda: [each["online"] for each in record.samples() if "online" in each and not each.get("snapshot")][-2:] == [True, False])
+    until(lambda: [each["online"] for each in record.samples() if "online" in each
+                   and not each.get("snapshot")][-2:] == [True, False])
 
     messages = record.messages()
     assert [message["seq"] for message in messages] == list(range(1, len(messages) + 1))
@@ -216,9 +218,11 @@ def start_cluster(rig):
     for index, route in enumerate(routes):
         port, config = rig.free_port(), rig.folder / f"nats-{index}.conf"
         config.write_text(json.dumps({
-            "server_name": f"n{index}", "listen": f"127.0.0.1:{rig.free_port()}", "mqtt": {"listen": f"127.0.0.1:{port}"},
+            "server_name": f"n{index}", "listen": f"127.0.0.1:{rig.free_port()}",
+            "mqtt": {"listen": f"127.0.0.1:{port}"},
             "jetstream": {"store_dir": str(rig.folder / f"nats-{index}")},
-            "cluster": {"name": "fleet", "listen": f"127.0.0.1:{route}", "routes": [f"nats://127.0.0.1:{r}" for r in routes]}}))
+            "cluster": {"name": "fleet", "listen": f"127.0.0.1:{route}",
+                        "routes": [f"nats://127.0.0.1:{r}" for r in routes]}}))
         nodes.append(rig.spawn("/usr/sbin/nats-server", "-c", config))
         nodes[-1].port = port
     until(lambda: all(accepts(node.port) for node in nodes) and any("metadata leader" in node.log for node in nodes))

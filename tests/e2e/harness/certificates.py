@@ -8,7 +8,8 @@ class Authority:
 
     def _make(self, name, *more):
         cert, key = self.folder / f"{name}.crt", self.folder / f"{name}.key"
-        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes",
+        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1",
+                        "-nodes",
                         "-days", "2", "-subj", f"/CN={name}", "-out", cert, "-keyout", key, *more],
                        check=True, capture_output=True)
         return str(cert), str(key)

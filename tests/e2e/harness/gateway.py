@@ -38,7 +38,8 @@ class Gateway(OwnProcess):
         self.write_config()
         starts = self.log.count(": ready")
         self.launch()
-        until(lambda: not self.running or (self.log.count(": ready") > starts and accepts(self.port)), what=lambda: self.log)
+        until(lambda: not self.running or (self.log.count(": ready") > starts and accepts(self.port)),
+              what=lambda: self.log)
         assert self.running, self.log
 
     def connect(self):

@@ -18,7 +18,8 @@ class Rig(contextlib.ExitStack):
         self.program, self.folder, self.numbers = program, folder, itertools.count(1)
         suppressions = os.path.join(os.path.dirname(__file__), "tsan.supp")
         self.env = {**{key: value for key, value in os.environ.items() if not key.startswith("BUSBAR")},
-                    "UBSAN_OPTIONS": "print_stacktrace=1", "TSAN_OPTIONS": f"suppressions={suppressions} atexit_sleep_ms=0"}
+                    "UBSAN_OPTIONS": "print_stacktrace=1",
+                    "TSAN_OPTIONS": f"suppressions={suppressions} atexit_sleep_ms=0"}
 
     def free_port(self):
         """A port below the kernel's own range, reserved against other tests for as long as this one runs."""

@@ -23,7 +23,8 @@ class Record:
         unique = {}
         for text in (text for client in self.clients for text in client.all(TOPIC)):
             message = json.loads(text)
-            assert unique.setdefault((message["stream"], message["seq"]), (text, message))[0] == text, "a resend differs"
+            assert unique.setdefault((message["stream"], message["seq"]),
+                                     (text, message))[0] == text, "a resend differs"
         return [message for _, message in unique.values()]
 
     def samples(self):
@@ -36,7 +37,8 @@ class Record:
     def catch_up(self, gateway, more=0):
         """Waits for the reading that is current now, or for so many beyond it."""
         wanted = gateway.wait_value("d", "r_1") + more
-        until(lambda: max(self.values(), default=0) >= wanted, what=lambda: f"no {wanted}: {backlog(gateway)}\n{gateway.log}")
+        until(lambda: max(self.values(), default=0) >= wanted,
+              what=lambda: f"no {wanted}: {backlog(gateway)}\n{gateway.log}")
 
     def assert_whole(self):
         """Every reading of a counting register is there from the first, once, in order."""
