@@ -12,6 +12,7 @@ from harness.browser import Browser, SubPathProxy
 
 SOURCE = pathlib.Path(__file__).parents[2]
 HOSTILE = '<img src=x onerror="alert(1)"></h3><script>alert(2)</script>'
+WIDTH = "return document.documentElement.scrollWidth"
 PLOTTED = "return Chart.getChart(document.querySelector(arguments[0]))?.data.datasets[0].data.map(vertex => vertex.y)"
 SAVE_TABLE = """return import('./ui/results.js').then(({resultView}) =>
     resultView(arguments[0], {id: 'log', results: []}).pop().click())"""
@@ -182,9 +183,11 @@ def test_behind_a_sub_path_it_asks_once_for_the_token_and_charts_with_gaps(rig, 
     gateway.start()
     proxy = rig.enter_context(SubPathProxy(gateway))
 
+    browser.resize(360)
     browser.open(proxy.url + "#/devices/shed/float_voltage")
     browser.enter("#token", "wrong ☃")
     browser.find(".login", "The token is wrong")
+    assert browser.run(WIDTH) <= 360
     browser.enter("#token", "the-read-token-0123")
     browser.enter("dialog input", "14")
     browser.find("dialog .outcome", "this token only reads")
@@ -226,7 +229,7 @@ def test_hostile_names_stay_text_on_every_page_and_a_phone_needs_no_sideways_scr
         browser.open(f"{gateway.url}/#/{page}")
         browser.find(selector, HOSTILE)
         assert browser.run("return document.querySelectorAll('body script, img[src=x]').length") == 0
-        assert browser.run("return document.documentElement.scrollWidth") <= 360
+        assert browser.run(WIDTH) <= 360
     browser.find(row("__proto__"), HOSTILE)
     browser.find(".plot", "History is off")
 

@@ -70,15 +70,17 @@ function contents(life, device, tabs) {
     const query = chosen.query = search.value.trim();
     fill(body, ...query ? searchResults(nextLife(), device, query) : tab.build(nextLife()));
   };
-  const {query} = chosen;
+  search.value = chosen.query;
   const choice = chooser({class: 'tabs', 'aria-label': 'Section'}, tabs, tab, ({name}) => [name], pressed => {
     tab = pressed;
-    chosen.tab = pressed.name;
-    search.value = body.isConnected ? '' : query;
+    if (body.isConnected) { // it was a person's choice
+      chosen.tab = pressed.name;
+      search.value = '';
+    }
     draw();
   });
   search.addEventListener('input', draw);
-  return [el('div', 'toolbar', choice, el('label', 'search', icon('search'), search)), body];
+  return [el('div', 'toolbar', choice, device.points.size > 0 && el('label', 'search', icon('search'), search)), body];
 }
 
 /** @param {AbortSignal} life @param {Device} device */

@@ -1,5 +1,5 @@
 // Draws histories on a canvas. The only module that knows Chart.js.
-import {number, quantityText, takesKilo} from './format.js';
+import {DAY, number, quantityText, takesKilo} from './format.js';
 import {onEnd} from './lifetime.js';
 import {heightOf, lineOf} from './past.js';
 import {colour, toneOf} from './theme.js';
@@ -28,7 +28,7 @@ function datasetsOf(series, alone) {
   /** @param {Sample} sample */
   const height = ({value}) => levels && value !== null ? levels.indexOf(value) : heightOf(value);
   const banded = alone && isNumber && past.step > 0;
-  const filled = !levels && (alone || point.id === 'solar_power');
+  const filled = !levels && (alone ? past.step < DAY : point.id === 'solar_power'); // a day's band is wide enough
   const data = lineOf(past, height, isNumber);
   // The dot shows a record that is too young to make a line.
   const line = {data, borderColor: tone, borderWidth: 1.75, clip: 4, pointBackgroundColor: tone,
@@ -68,7 +68,7 @@ function horizontalAxis(canvas, from, to) {
   let marks = new Map();
   /** @param {ChartScale} scale */
   const afterBuildTicks = scale => {
-    marks = timeMarks(from, to, Math.max(4, canvas.clientWidth / PIXELS_PER_MARK - 1));
+    marks = timeMarks(from, to, Math.max(4.5, canvas.clientWidth / PIXELS_PER_MARK - 1));
     scale.ticks = [...marks.keys()].map(value => ({value}));
   };
   const callback = (/** @type {number} */ time) => marks.get(time);

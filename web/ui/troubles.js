@@ -20,9 +20,8 @@ function deviceTroubles(device, busIsShown) {
   const bus = state.status?.buses.find(each => each.id === device.bus);
   if (device.online)
     return [];
-  const fault = bus?.fault ?? bus?.devices.find(each => each.id === device.id)?.fault;
-  return busIsShown && bus?.fault ? [] :
-    [{subject: `${device.name} is offline`, text: fault ?? 'it has not answered yet', href: deviceLink(device.id)}];
+  const text = bus?.fault ?? bus?.devices.find(each => each.id === device.id)?.fault ?? 'offline';
+  return busIsShown && bus?.fault ? [] : [{subject: device.name, text, href: deviceLink(device.id)}];
 }
 
 /** @param {Status} status @returns {Trouble[]} */
