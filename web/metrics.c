@@ -223,7 +223,7 @@ static const struct section {
       {"busbar_outbox_readings", "readings", "Readings in the messages that wait"},
       {"busbar_outbox_bytes", "bytes", "Size of the messages that wait"},
       {"busbar_outbox_age_seconds", "age", "Age of the oldest message that waits"},
-      {"busbar_outbox_dropped_total", "dropped", "Telemetry that had no room"}}},
+      {"busbar_outbox_dropped_total", "dropped", "Readings that had no room"}}},
     {"stores",
      "store",
      {{"busbar_store_fault", "fault", "1 during a fault, which /api/v1/status describes"},

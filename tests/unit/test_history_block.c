@@ -40,7 +40,7 @@ static void assert_spans(const struct block *block, int64_t origin, const struct
 }
 
 static const struct span every_kind[] = {
-    {5010, 6010, 12.8, 12.8, 12.8}, {6010, 7010, 12.7, 12.7, 12.7}, {7010, 7012, 12.8, 12.7, 13},
+    {5010, 6010, 12.8, 12.8, 12.8}, {6010, 7010, 12.7, 12.7, 12.7},          {7010, 7012, 12.8, 12.7, 13},
     {7000, 7001, .text = "on"},     {7001, 7001, 0x1p100, 0x1p100, 0x1p100},
 };
 
@@ -92,8 +92,9 @@ static void a_block_that_is_cut_short_gives_only_its_whole_spans(void **state)
 
 static void malformed_items_give_nothing(void **state)
 {
-    const char *const malformed[] = {"0d 00",    "54 08 00",       "08 01 000000000000f07f",  "08 03 0000000000000000",
-                                     "0a ff 00", "09 04 02 000000", "f8ffffffffffffffff01 00", "ffffffffffffffffffffff"};
+    const char *const malformed[] = {
+        "0d 00",    "54 08 00",        "08 01 000000000000f07f",  "08 03 0000000000000000",
+        "0a ff 00", "09 04 02 000000", "f8ffffffffffffffff01 00", "ffffffffffffffffffffff"};
     for (size_t i = 0; i < COUNT_OF(malformed); i++) {
         struct bytes bytes = hex(malformed[i]);
         assert_spans(&(struct block){bytes.at, (uint32_t)bytes.size}, 0, NULL, 0);
@@ -119,10 +120,8 @@ static void a_summary_weighs_by_time_and_keeps_gaps(void **state)
 
 static void a_summary_of_text_is_what_held_for_most_of_the_time(void **state)
 {
-    const struct span spans[] = {{0, 30, .text = "float"},
-                                 {30, 70, .text = "boost"},
-                                 {70, 95, .text = "float"},
-                                 {95, 300, .text = "off"}};
+    const struct span spans[] = {
+        {0, 30, .text = "float"}, {30, 70, .text = "boost"}, {70, 95, .text = "float"}, {95, 300, .text = "off"}};
     const struct span wanted[] = {{0, 100, .text = "float"}, {100, 300, .text = "off"}};
     assert_condensed(spans, COUNT_OF(spans), wanted, COUNT_OF(wanted));
 }

@@ -1,4 +1,4 @@
-/* The recorder, the file, its tidying and queries together, on a clock that the tests move. */
+/* What is recent, the file, its tidying and queries together, on a clock that the tests move. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,7 +22,7 @@ struct rig {
     struct point *point;
     struct history_settings settings;
     struct history_file file;
-    struct recorder recorder;
+    struct recent recent;
     int patience; /* calls until tidying is told to stop; never if negative */
 
     /* The last answer, with times counted from START. */
@@ -47,7 +47,7 @@ static int set_up(void **state)
     rig->device = device_add(rig->core, &(struct device_origin){"d", "bus", "test"});
     rig->point = device_add_point(rig->device, &(struct point_spec){"p", .unit = "W"});
     option_defaults(&history_table, &rig->settings);
-    rig->recorder = (struct recorder){START, START};
+    rig->recent = (struct recent){START, START};
     rig->patience = -1;
     assert_ok(history_file_open(&rig->file, rig->path, &problem), &problem);
     return (int)database_run(&rig->file.database, "PRAGMA synchronous = OFF", &problem);
@@ -56,7 +56,7 @@ static int set_up(void **state)
 static int tear_down(void **state)
 {
     struct rig *rig = *state;
-    recorder_free(&rig->recorder);
+    recent_free(&rig->recent);
     history_file_close(&rig->file);
     device_remove(rig->device);
     core_free(rig->core);
@@ -67,14 +67,14 @@ static int tear_down(void **state)
 
 static void tell(struct rig *rig, enum change_kind kind, struct point *point, double value)
 {
-    struct reading reading = {value, NULL, rig->recorder.now, isnan(value) ? QUALITY_UNKNOWN : QUALITY_GOOD};
-    recorder_take(&rig->recorder, &(struct change){kind, rig->device, point, reading}, rig->recorder.now);
+    struct reading reading = {value, NULL, rig->recent.now, isnan(value) ? QUALITY_UNKNOWN : QUALITY_GOOD};
+    recent_take(&rig->recent, &(struct change){kind, rig->device, point, reading}, rig->recent.now);
 }
 
 static void hold(struct rig *rig, double value, int64_t length)
 {
     tell(rig, CHANGE_VALUE, rig->point, value);
-    rig->recorder.now += length;
+    rig->recent.now += length;
 }
 
 static bool carry_on(void *context)
@@ -86,9 +86,9 @@ static bool carry_on(void *context)
 static enum status commit(struct rig *rig)
 {
     struct problem problem;
-    recorder_cut(&rig->recorder);
-    assert_ok(recorder_write(&rig->recorder, &rig->file, &problem), &problem);
-    recorder_empty(&rig->recorder);
+    recent_cut(&rig->recent);
+    assert_ok(recent_write(&rig->recent, &rig->file, &problem), &problem);
+    recent_empty(&rig->recent);
     enum status status = history_tidy(&(struct tidying){&rig->file, &rig->settings, carry_on, rig}, &problem);
     assert_ok(status == STATUS_STOPPED ? STATUS_OK : status, &problem);
     return status;
@@ -121,7 +121,7 @@ static void keep_answer(void *context, enum status status, const struct history_
 
 static void ask(struct rig *rig, int64_t from, int64_t to, int64_t step)
 {
-    history_answer(&(struct history_sources){rig->core, &rig->file, &rig->recorder},
+    history_answer(&(struct history_sources){rig->core, &rig->file, &rig->recent},
                    &(struct history_question){{"d", "p", START + from, START + to, step}, keep_answer, rig});
 }
 
@@ -140,7 +140,8 @@ static void assert_rows(const struct rig *rig, const struct wanted *wanted, size
     }
 }
 
-#define ASSERT_ROWS(rig, ...) assert_rows(rig, (struct wanted[]){__VA_ARGS__}, COUNT_OF(((struct wanted[]){__VA_ARGS__})))
+#define ASSERT_ROWS(rig, ...)                                                                                          \
+    assert_rows(rig, (struct wanted[]){__VA_ARGS__}, COUNT_OF(((struct wanted[]){__VA_ARGS__})))
 
 static int64_t select_number(struct rig *rig, const char *sql)
 {
@@ -155,12 +156,12 @@ static void a_value_holds_over_commits_until_it_changes_or_is_unknown(void **sta
     struct rig *rig = *state;
     hold(rig, 1, 10);
     commit(rig);
-    rig->recorder.now += 10;
+    rig->recent.now += 10;
     hold(rig, 2, 10);
     hold(rig, GAP, 10);
     hold(rig, 2, 10);
     tell(rig, CHANGE_ONLINE, NULL, 0);
-    rig->recorder.now += 10;
+    rig->recent.now += 10;
     ask(rig, 5, DAY, 0);
     ASSERT_ROWS(rig, {5, 1}, {20, 2}, {30, GAP}, {40, 2}, {50, GAP});
     ask(rig, 0, 60, 30);
@@ -176,10 +177,10 @@ static void changes_that_the_feed_lost_leave_a_gap(void **state)
     tell(rig, CHANGE_VALUE, rig->point, 9);
     tell(rig, CHANGE_ONLINE, NULL, 0); /* its first poll is under way */
     tell(rig, CHANGE_SNAPSHOT_END, NULL, 0);
-    rig->recorder.now += 10;
+    rig->recent.now += 10;
     ask(rig, 0, DAY, 0);
     ASSERT_ROWS(rig, {0, 1}, {10, GAP}, {100, 9});
-    assert_int_equal(rig->recorder.lost, 7);
+    assert_int_equal(rig->recent.lost, 7);
 }
 
 static void values_are_never_shown_in_another_unit(void **state)
@@ -252,9 +253,9 @@ static void a_clock_that_is_years_ahead_for_a_while_deletes_nothing(void **state
 {
     struct rig *rig = *state;
     record_hours(rig, 2, 1);
-    recorder_shift(&rig->recorder, 20000 * DAY);
+    recent_shift(&rig->recent, 20000 * DAY);
     record_hours(rig, 12, 1);
-    recorder_shift(&rig->recorder, -20000 * DAY - 12 * HOUR);
+    recent_shift(&rig->recent, -20000 * DAY - 12 * HOUR);
     record_hours(rig, 2, 1);
     ask(rig, 0, 4 * HOUR, 2 * HOUR);
     ASSERT_ROWS(rig, {0, 200}, {2 * HOUR, 200});
@@ -266,7 +267,7 @@ static void time_that_passes_twice_keeps_both_records_in_order(void **state)
     hold(rig, 1, 20);
     hold(rig, 3, 20);
     commit(rig);
-    recorder_shift(&rig->recorder, -30);
+    recent_shift(&rig->recent, -30);
     hold(rig, GAP, 0);
     hold(rig, 2, 15);
     hold(rig, 4, 25);

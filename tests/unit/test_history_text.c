@@ -32,9 +32,17 @@ static void times_are_read_in_each_form(void **state)
 
 static void what_is_no_time_is_refused(void **state)
 {
-    const char *const texts[] = {"",           "-",          "-5",         "1h",
-                                 "12.5",       "2026-02-30", "1969-12-31", "2026-01-31T25:00",
-                                 "2026-01-31x", "99999999999999999999", "2026-01-31T12:00:00+01:00x"};
+    const char *const texts[] = {"",
+                                 "-",
+                                 "-5",
+                                 "1h",
+                                 "12.5",
+                                 "2026-02-30",
+                                 "1969-12-31",
+                                 "2026-01-31T25:00",
+                                 "2026-01-31x",
+                                 "99999999999999999999",
+                                 "2026-01-31T12:00:00+01:00x"};
     struct problem problem;
     int64_t time;
     for (size_t i = 0; i < COUNT_OF(texts); i++)
