@@ -248,7 +248,7 @@ struct history_store *history_store_start(struct core *core, struct history *que
 
     store->recent.origin = store->recent.now = clock_wall();
     store->offset = store->recent.now - clock_now() / MS(1);
-    store->commit_due = clock_now() + settings->flush;
+    store->commit_due = clock_is_set(store->recent.now) ? clock_now() + settings->flush : 0; /* to say so at once */
     store->feed = feed_open(core, &store->worker, FEED_LAZY);
     read_feed(store); /* the snapshot, before the caller starts a bus */
     history_attach(questions, &store->worker);

@@ -13,6 +13,7 @@ struct track {
     struct point *point; /* held */
     int64_t series;      /* 0 until the file has named it */
     bool known;
+    bool fresh;    /* none of the present value is packed yet */
     int64_t since; /* when the present value, or the present gap, began */
     double number;
     char *text;
@@ -92,10 +93,11 @@ static void advance(struct recent *recent, struct track *track, int64_t time)
 {
     struct span span = present_span(track, time);
     recent->bytes -= track->block.size;
-    if (track->known)
+    if (track->known && (track->fresh || span.end > span.start))
         block_add(&track->block, recent->origin, &span);
     recent->bytes += track->block.size;
     track->since = span.end;
+    track->fresh = false;
 }
 
 static void end_value(struct recent *recent, struct track *track, int64_t time)
@@ -142,7 +144,7 @@ static void take_value(struct recent *recent, const struct change *change, int64
         return;
     track = track ? track : add_track(recent, change->point);
     track->since = later(track->since, time);
-    track->known = true;
+    track->known = track->fresh = true;
     if (spec->type == POINT_ENUM || spec->type == POINT_TEXT)
         track->text = alloc_text(reading_text(spec, &change->reading, scratch));
     track->number = track->text ? 0 : change->reading.number;

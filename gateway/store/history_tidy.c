@@ -5,7 +5,7 @@
 #include "base/alloc.h"
 #include "store/history_tally.h"
 
-enum { TOP_LEVEL = HISTORY_LEVELS - 1, MOST_CHILDREN = 512 };
+enum { TOP_LEVEL = HISTORY_LEVELS - 1, FEWEST_CHILDREN = 8, MOST_CHILDREN = 512 };
 enum { PORTIONS = 16, LARGEST_PORTION = 8 << 20, PAGES_AT_ONCE = 256 };
 
 #define HOUR INT64_C(3600000)
@@ -71,7 +71,8 @@ static enum status sum_up(const struct tidying *tidying, int64_t level, bool nee
         bytes += children.items[i].bytes;
     }
     bool enough = parent.length >= sooner(family_lengths[level], kept_for(tidying->settings, level) / 4) ||
-                  bytes >= history_portion(tidying->settings) || children.count >= MOST_CHILDREN;
+                  (bytes >= history_portion(tidying->settings) && children.count >= FEWEST_CHILDREN) ||
+                  children.count >= MOST_CHILDREN;
     if (status == STATUS_OK && children.count && (needed || enough))
         status = write_parent(tidying, &children, &parent, problem);
     free(children.items);

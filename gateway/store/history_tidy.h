@@ -19,5 +19,5 @@ struct tidying {
 
 enum status history_tidy(const struct tidying *tidying, struct problem *problem);
 
-/* The most bytes that are written as one batch, or summed up in one. */
+/* The most bytes that should be written as one batch. */
 int64_t history_portion(const struct history_settings *settings);
