@@ -15,6 +15,7 @@ static const struct database_format format = {
         /* `named` is the batch in which the series last began to be recorded. */
         "CREATE TABLE series (id INTEGER PRIMARY KEY, device TEXT NOT NULL, point TEXT NOT NULL, unit TEXT NOT NULL,"
         " precision INTEGER NOT NULL, named INTEGER NOT NULL, UNIQUE (device, point, unit));"
+        /* A `level` of -1 marks a batch that is about to be deleted. */
         "CREATE TABLE batches (id INTEGER PRIMARY KEY, level INTEGER NOT NULL, origin INTEGER NOT NULL,"
         " end INTEGER NOT NULL, length INTEGER NOT NULL, bytes INTEGER NOT NULL, parent INTEGER);"
         /* `id` is batch * 2^32 + series, and `crc` the CRC-16/CCITT-FALSE of `data`. */
@@ -34,8 +35,8 @@ enum status history_file_open(struct history_file *file, const char *path, struc
         status = database_prepare(database, "SELECT crc, data FROM blocks WHERE id = ?", &file->get_block, problem);
     if (status == STATUS_OK)
         status = database_prepare(database,
-                                  "INSERT INTO series VALUES (NULL, ?1, ?2, ?3, ?4, ?5)"
-                                  " ON CONFLICT DO UPDATE SET precision = ?4, named = ?5 RETURNING id",
+                                  "REPLACE INTO series VALUES ((SELECT id FROM series"
+                                  " WHERE device = ?1 AND point = ?2 AND unit = ?3), ?1, ?2, ?3, ?4, ?5)",
                                   &file->put_series, problem);
     if (status != STATUS_OK)
         history_file_close(file);
@@ -120,10 +121,9 @@ enum status history_file_name(struct history_file *file, const struct batch *bat
     sqlite3_bind_text(statement, 3, spec->unit ? spec->unit : "", -1, SQLITE_STATIC);
     sqlite3_bind_int(statement, 4, spec->precision);
     sqlite3_bind_int64(statement, 5, batch->id);
-    int result = sqlite3_step(statement);
-    *series = row_of(statement).at[0];
-    sqlite3_reset(statement);
-    return database_check(&file->database, result, problem);
+    enum status status = database_step(&file->database, statement, problem);
+    *series = sqlite3_last_insert_rowid(file->database.handle);
+    return status;
 }
 
 static int64_t block_id(const struct batch *batch, int64_t series)

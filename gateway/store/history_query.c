@@ -10,7 +10,7 @@ enum { PAST_FINEST = 1000, PAST_PER_BUCKET = 5 };
 /* Of each stretch of time, the batch that is nearest to level ?3: that level itself, a finer one that has not been
  * summed up yet, or a coarser one whose children are gone. */
 #define BEST_BATCHES                                                                                                   \
-    "end > ?1 AND origin < ?2 AND (level >= ?3 OR parent IS NULL)"                                                     \
+    "end > ?1 AND origin < ?2 AND level >= 0 AND (level >= ?3 OR parent IS NULL)"                                      \
     " AND (level <= ?3 OR id NOT IN (SELECT parent FROM batches WHERE parent NOT NULL))"
 
 struct search {

@@ -182,10 +182,14 @@ void recent_cut(struct recent *recent)
             advance(recent, track, recent->now);
 }
 
+/* Those with no series come first, in the order of the file's index: naming them then writes each page once. */
 static int by_series(const void *a, const void *b)
 {
-    int64_t first = (*(struct track *const *)a)->series, second = (*(struct track *const *)b)->series;
-    return (first > second) - (first < second);
+    const struct track *first = *(struct track *const *)a, *second = *(struct track *const *)b;
+    if (first->series || second->series)
+        return (first->series > second->series) - (first->series < second->series);
+    int order = strcmp(device_of(first), device_of(second));
+    return order ? order : strcmp(point_spec(first->point)->id, point_spec(second->point)->id);
 }
 
 enum status recent_write(struct recent *recent, struct history_file *file, struct problem *problem)
@@ -193,10 +197,12 @@ enum status recent_write(struct recent *recent, struct history_file *file, struc
     struct batch batch = {.origin = recent->origin, .end = recent->now, .length = recent->now - recent->origin};
     struct track **list = list_tracks(recent);
     enum status status = history_file_begin(file, &batch, problem);
-    for (size_t i = 0; status == STATUS_OK && list[i]; i++)
-        if (!list[i]->series)
-            status = history_file_name(file, &batch, list[i]->point, &list[i]->series, problem);
+    size_t unnamed = 0;
     qsort(list, recent->track_count, sizeof(struct track *), by_series);
+    for (; status == STATUS_OK && list[unnamed] && !list[unnamed]->series; unnamed++)
+        status = history_file_name(file, &batch, list[unnamed]->point, &list[unnamed]->series, problem);
+    if (unnamed)
+        qsort(list, recent->track_count, sizeof(struct track *), by_series);
     for (size_t i = 0; status == STATUS_OK && list[i]; i++)
         status = history_file_put(file, &batch, list[i]->series, &list[i]->block, problem);
     free(list);

@@ -101,21 +101,36 @@ static enum status find_oldest(struct history_file *file, int64_t level, struct 
     return status;
 }
 
-static enum status delete_oldest(struct history_file *file, int64_t level, struct problem *problem)
+static enum status delete_batch(struct history_file *file, const struct batch *batch, struct problem *problem)
 {
-    struct batch_list family;
-    enum status status = history_file_batches(file, OLDEST_FAMILY, (struct numbers){{level}}, &family, problem);
+    struct numbers id = {{batch->id, SERIES_BITS}};
+    enum status status = database_run(&file->database, "BEGIN IMMEDIATE", problem);
     if (status == STATUS_OK)
-        status = database_run(&file->database, "BEGIN IMMEDIATE", problem);
-    for (size_t i = 0; status == STATUS_OK && i < family.count; i++) {
-        struct numbers batch = {{family.items[i].id, SERIES_BITS}};
-        status = history_file_run(file, "DELETE FROM blocks WHERE id >= ?1 << ?2 AND id < (?1 + 1) << ?2", batch, NULL,
+        status = history_file_run(file, "DELETE FROM blocks WHERE id >= ?1 << ?2 AND id < (?1 + 1) << ?2", id, NULL,
                                   problem);
-        if (status == STATUS_OK)
-            status = history_file_run(file, "DELETE FROM batches WHERE id = ?", batch, NULL, problem);
-    }
-    free(family.items);
+    if (status == STATUS_OK)
+        status = history_file_run(file, "DELETE FROM batches WHERE id = ?", id, NULL, problem);
     return database_end(&file->database, status, problem);
+}
+
+/* One at a time, since what a transaction deletes passes through the log, and the feed waits meanwhile. */
+static enum status sweep(const struct tidying *tidying, struct problem *problem)
+{
+    struct batch_list condemned;
+    enum status status = history_file_batches(tidying->file, "level < 0", (struct numbers){0}, &condemned, problem);
+    for (size_t i = 0; status == STATUS_OK && i < condemned.count; i++)
+        status = tidying->carry_on(tidying->context) ? delete_batch(tidying->file, &condemned.items[i], problem)
+                                                     : STATUS_STOPPED;
+    free(condemned.items);
+    return status;
+}
+
+static enum status delete_oldest(const struct tidying *tidying, int64_t level, struct problem *problem)
+{
+    enum status status =
+        history_file_run(tidying->file, "UPDATE batches SET level = -1, parent = NULL WHERE " OLDEST_FAMILY,
+                         (struct numbers){{level}}, NULL, problem);
+    return status == STATUS_OK ? sweep(tidying, problem) : status;
 }
 
 /* One step towards being rid of the level's oldest family: its children go first, and it is summed up before it goes.
@@ -126,11 +141,11 @@ static enum status retire_oldest(const struct tidying *tidying, int64_t level, s
     enum status status = find_oldest(tidying->file, level, &family, problem);
     while (status == STATUS_OK && family.has_children && level > 0)
         status = find_oldest(tidying->file, --level, &family, problem);
-    if (status != STATUS_OK || !tidying->carry_on(tidying->context))
-        return status == STATUS_OK ? STATUS_STOPPED : status;
+    if (status != STATUS_OK)
+        return status;
     if (!family.exists)
         return database_check(&tidying->file->database, SQLITE_CORRUPT, problem);
-    return family.has_parent || level == TOP_LEVEL ? delete_oldest(tidying->file, level, problem)
+    return family.has_parent || level == TOP_LEVEL ? delete_oldest(tidying, level, problem)
                                                    : sum_up(tidying, level, true, problem);
 }
 
@@ -194,7 +209,7 @@ static enum status shrink(const struct tidying *tidying, struct problem *problem
 
 enum status history_tidy(const struct tidying *tidying, struct problem *problem)
 {
-    enum status status = STATUS_OK;
+    enum status status = sweep(tidying, problem);
     for (int64_t level = 0; status == STATUS_OK && level < TOP_LEVEL; level++)
         status = sum_up(tidying, level, false, problem);
     for (int64_t level = 0; status == STATUS_OK && level <= TOP_LEVEL; level++)

@@ -1,4 +1,5 @@
 """A year's query, and what recording costs."""
+import statistics
 import time
 
 from harness.history_file import write_history
@@ -29,13 +30,13 @@ def batches(now):
 
 
 def query(gateway, arguments):
-    """The slowest of 20 in milliseconds, and the rows."""
+    """The median and the slowest of 20 in milliseconds, and the rows."""
     times = []
     for n in range(20):
         start = time.perf_counter()
         response = gateway.request("GET", f"devices/d/points/p{n * 5}/history?{arguments}")
         times.append(time.perf_counter() - start)
-    return max(times) * 1000, len(response.json["samples"])
+    return statistics.median(times) * 1000, max(times) * 1000, len(response.json["samples"])
 
 
 def recording(points, enabled):
@@ -59,9 +60,11 @@ def history():
         write_history(gateway.data / "history.db", [("d", f"p{n}", "W", 0) for n in range(SERIES)],
                       batches(int(time.time() * 1000)))
         gateway.start()
-        for what, arguments in (("A year of one point", "from=-1y"), ("… at a step of no round size", "from=-1y&step=5h1s")):
-            slowest, rows = query(gateway, arguments)
-            yield Figure(what, f"{slowest:.0f} ms, {rows:,} rows", "under 100 ms", slowest < 100 and 1000 < rows <= 2000)
+        for what, arguments in (("A year of one point", "from=-1y"),
+                                ("… at a step of no round size", "from=-1y&step=5h1s")):
+            median, slowest, rows = query(gateway, arguments)
+            yield Figure(what, f"{slowest:.0f} ms at worst, median {median:.0f}; {rows:,} rows", "under 100 ms",
+                         slowest < 100 and 1000 < rows <= 2000)
     for points in (1000, 100_000):
         (share, mib, dropped), (bare_share, bare_mib, _) = recording(points, True), recording(points, False)
         yield Figure(f"Recording {points:,} changes a second",

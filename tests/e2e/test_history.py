@@ -33,7 +33,8 @@ def values(gateway, point="level", query=""):
 
 
 def wait_values(gateway, wanted, point="level", query=""):
-    until(lambda: values(gateway, point, query) == wanted, what=lambda: f"{values(gateway, point, query)}\n{gateway.log}")
+    until(lambda: values(gateway, point, query) == wanted,
+          what=lambda: f"{values(gateway, point, query)}\n{gateway.log}")
 
 
 def store(gateway):
@@ -132,10 +133,12 @@ def test_a_file_of_format_1_stays_readable(rig):
         (2, 0, start + DAY, start + DAY + 2010, None, [bytes.fromhex("a301 0c c03e 8004 c03e 02"), b"\xc2\x3eauto\0"])])
     gateway.start()
     assert history(gateway, query="from=2026-01-01&to=2026-01-01T02:00Z")["samples"] == [
-        {"time": start, "value": 13, "min": 12, "max": 15}, {"time": start + hour, "value": None, "min": None, "max": None}]
-    assert [(sample["time"] - start - DAY, sample["value"]) for sample in history(gateway, query="from=2026-01-02")[
-        "samples"]] == [(10, 12.8), (1010, 12.7), (2010, None)]
-    assert values(gateway, "mode", "from=2026-01-02") == ["auto", None]
+        {"time": start, "value": 13, "min": 12, "max": 15},
+        {"time": start + hour, "value": None, "min": None, "max": None}]
+    samples = history(gateway, query=f"from={start + DAY}&to={start + 2 * DAY}")["samples"]
+    assert [(sample["time"] - start - DAY, sample["value"]) for sample in samples] == [
+        (10, 12.8), (1010, 12.7), (2010, None)]
+    assert values(gateway, "mode", "from=2026-01-02&to=2026-01-03") == ["auto", None]
 
 
 def test_a_disk_that_fails_is_reported_and_nothing_is_lost_meanwhile(rig):

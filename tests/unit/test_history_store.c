@@ -299,13 +299,21 @@ static void fast_points_stay_within_the_size_and_leave_the_long_view(void **stat
 static void tidying_that_is_stopped_loses_nothing(void **state)
 {
     struct rig *rig = *state;
-    hold(rig, 5, 4 * HOUR);
-    rig->patience = 0;
-    assert_int_equal(commit(rig), STATUS_STOPPED);
-    hold(rig, 10, HOUR);
-    assert_int_equal(commit(rig), STATUS_OK);
-    ask(rig, 0, DAY, DAY);
-    ASSERT_ROWS(rig, {0, 6});
+    int stops = 0;
+    rig->settings.keep_full = MS(8 * HOUR);
+    for (int hour = 0; hour < 48; hour++) {
+        hold(rig, hour, HOUR);
+        rig->patience = hour % 3;
+        stops += commit(rig) == STATUS_STOPPED;
+        ask(rig, 0, 2 * DAY, 0);
+        assert_int_equal(rig->count, (hour + 1) * (rig->step ? HOUR / rig->step : 1));
+    }
+    rig->patience = -1;
+    commit(rig);
+    assert_true(stops > 10);
+    assert_int_equal(select_number(rig, "SELECT count(*) FROM blocks"
+                                        " WHERE id >> 32 NOT IN (SELECT id FROM batches WHERE level >= 0)"),
+                     0);
 }
 
 static void a_damaged_block_is_a_gap_and_not_a_wrong_value(void **state)

@@ -15,7 +15,7 @@ CREATE TABLE blocks (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, data BLOB NOT
 
 
 def write_history(path, series, batches):
-    """`series` are (device, point, unit, precision). `batches` are (id, level, origin, end, parent, a block for each)."""
+    """`series` are (device, point, unit, precision), and `batches` (id, level, origin, end, parent, blocks)."""
     path.parent.mkdir(exist_ok=True)
     with contextlib.closing(sqlite3.connect(path)) as file, file:
         file.executescript(SCHEMA)
