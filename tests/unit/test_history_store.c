@@ -305,7 +305,7 @@ static void tidying_that_is_stopped_loses_nothing(void **state)
         hold(rig, hour, HOUR);
         rig->patience = hour % 3;
         stops += commit(rig) == STATUS_STOPPED;
-        ask(rig, 0, 2 * DAY, 0);
+        ask(rig, 0, (hour + 1) * HOUR, 0);
         assert_int_equal(rig->count, (hour + 1) * (rig->step ? HOUR / rig->step : 1));
     }
     rig->patience = -1;
