@@ -58,6 +58,8 @@ static bool line_has(const char *line, const char *piece)
 
 static const char *likely_cure(const char *line, const char *problem)
 {
+    if (line_has(line, "```"))
+        return "this line is a Markdown fence; remove it";
     if (line_has(line, "\t"))
         return "this line has a tab; indent with spaces";
     if (line_has(line, "“") || line_has(line, "”") || line_has(line, "‘"))
@@ -68,7 +70,7 @@ static const char *likely_cure(const char *line, const char *problem)
         return "a comment starts with #";
     if (strstr(problem, "escape") || strstr(problem, "hexdecimal"))
         return "put text with a backslash in single quotes";
-    if (strstr(problem, "end of stream") || strstr(problem, "','"))
+    if (strstr(problem, "end of stream") || strstr(problem, "','") || strstr(problem, "node content"))
         return "a quote, bracket or comma is missing here or just above";
     return "check the indentation and the space after each colon, and quote text that holds : # or %";
 }

@@ -331,13 +331,13 @@ static void load_section(struct loader *loader, const struct option_table *table
                 table->options[0].key);
         return;
     }
-    size_t mistakes = loader->mistakes->count;
     const struct option_variants *variants = table->variants;
     size_t variant = variants ? choose_variant(loader, variants, map) : SIZE_MAX;
     const struct option_table *own_table = variants && variant != SIZE_MAX ? variants->table(variant) : NULL;
     void *own = own_table ? arena_zeroed(loader->arena, 1, own_table->size) : NULL;
     if (!table->partial)
         check_for_unknown_keys(loader, table, variant, map, 0);
+    size_t mistakes = loader->mistakes->count; /* an unknown key leaves the rest fit to be checked */
     load_keys(loader, table, map, settings);
     if (own_table)
         load_keys(loader, own_table, map, own);
@@ -349,7 +349,7 @@ static void load_section(struct loader *loader, const struct option_table *table
     struct section_check section = {{check_report, check_given, check_claim}, loader, map};
     if (own_table && own_table->check && loader->mistakes->count == mistakes)
         own_table->check(own, &section.check);
-    if (table->check && loader->mistakes->count == mistakes)
+    if (table->check && loader->mistakes->count == mistakes && (!variants || variant != SIZE_MAX))
         table->check(settings, &section.check);
 }
 

@@ -46,9 +46,8 @@ static bool secure(struct channel *channel, const struct client *client)
     if (result < 0)
         return cli_fail(false, "TLS with %s failed: %s Check the URL and --ca-file.", host, gnutls_strerror(result));
     if (client->pinned && !presents_certificate_in(channel->tls, client->ca_file))
-        return cli_fail(
-            false, "%s does not present the certificate in %s. If that was renewed, reload the gateway with SIGHUP.",
-            host, client->ca_file);
+        return cli_fail(false, "%s does not present the certificate in %s; a renewed one needs a reload", host,
+                        client->ca_file);
     return true;
 }
 

@@ -40,6 +40,7 @@ static bool aim_by_config(struct client *client, const struct settings *settings
         client->ca_file = alloc_text(settings->http.cert_file);
     if (!client->token)
         home_token(home, &settings->http, false, &client->token, &problem);
+    client->process = home_owner(home);
     free(home);
     return settings->http.enabled || cli_fail(false, "the configuration turns HTTP off, and this command needs it");
 }
@@ -146,6 +147,14 @@ json_t *client_ask(const struct client *client, const char *method, const char *
     json_t *json = send_request(client, method, path, body, &reply) ? read_whole(&reply, as_json) : NULL;
     close_reply(&reply);
     return json;
+}
+
+bool client_is_admitted(const struct client *client)
+{
+    struct reply reply;
+    bool admitted = send_request(client, "GET", "/api/v1/status", NULL, &reply) && reply.code == 200;
+    close_reply(&reply);
+    return admitted;
 }
 
 static void take_events(struct reply *reply, void (*take)(void *context, const char *name, json_t *data), void *context)

@@ -27,7 +27,9 @@ struct collector {
     pthread_mutex_t lock;
     int fd;
     json_t *record;
-    bool unsaved, broken;
+    struct buffer unwritten;
+    struct fault output;
+    bool unsaved, closed; /* closed: the output's reader has gone */
 };
 
 static void report(const char *gateway, const json_t *message, enum arrival arrival, long long first_missing)
@@ -39,26 +41,48 @@ static void report(const char *gateway, const json_t *message, enum arrival arri
         log_warning(gateway, "gap in stream %s: messages %lld to %lld are missing", stream, first_missing, seq - 1);
     if (arrival == ARRIVAL_LATE)
         log_info(gateway, "message %lld of stream %s has come late", seq, stream);
+    if (arrival == ARRIVAL_REWOUND)
+        log_warning(gateway, "stream %s starts again at message %lld with new readings, as after a restored backup",
+                    stream, seq);
     if (dropped)
         log_warning(gateway, "its outbox has dropped %lld readings in all", (long long)json_integer_value(dropped));
 }
 
-/* A message is acknowledged as it arrives, so the connection is cut at once if it cannot be written. */
-static void write_message(struct collector *collector, const char *gateway, json_t *message)
+/* Needs the lock. A message is acknowledged as it arrives, so what cannot be written is kept, and the connection is
+ * cut until it has been. */
+static void write_out(struct collector *collector)
 {
-    struct buffer lines = {0};
-    collector->write_lines(&lines, gateway, message);
-    for (size_t done = 0; done < lines.size && !collector->broken;) {
-        ssize_t count = write(collector->fd, lines.bytes + done, lines.size - done);
-        done += count > 0 ? (size_t)count : 0;
-        collector->broken = count < 0 && errno != EINTR;
+    struct buffer *lines = &collector->unwritten;
+    ssize_t count = 0;
+    while (lines->size && (count = write(collector->fd, lines->bytes, lines->size)) > 0)
+        buffer_drop(lines, (size_t)count);
+    if (!lines->size) {
+        fault_clear(&collector->output, "collect", "the output takes lines again");
+        return;
     }
-    if (collector->broken) {
-        log_warning("collect", "cannot write: %s; the broker keeps what follows", system_error(errno));
-        session_cut(collector->listener.session);
-        worker_wake(&collector->main);
-    }
-    buffer_free(&lines);
+    struct problem problem;
+    collector->closed = errno == EPIPE;
+    fail(&problem, STATUS_IO, "cannot write: %s; the broker keeps what follows", system_error(errno));
+    fault_raise(&collector->output, "collect", problem.text);
+    session_cut(collector->listener.session);
+}
+
+static int64_t newest_time(const json_t *message)
+{
+    int64_t newest = 0;
+    size_t i;
+    const json_t *sample;
+    json_array_foreach (json_object_get(message, "samples"), i, sample)
+        newest = later(newest, json_integer_value(json_object_get(sample, "time")));
+    return newest;
+}
+
+static bool can_write(struct collector *collector)
+{
+    pthread_mutex_lock(&collector->lock);
+    bool can = !collector->unwritten.size;
+    pthread_mutex_unlock(&collector->lock);
+    return can;
 }
 
 static void receive(void *context, const struct message *received)
@@ -72,12 +96,13 @@ static void receive(void *context, const struct message *received)
     pthread_mutex_lock(&collector->lock);
     if (seq < 1 || seq == INT64_MAX || !text_is_id(member_text(message, "stream"))) {
         log_warning(gateway, "a message on its topic is not telemetry, and is passed over");
-    } else if (!collector->broken) {
-        enum arrival arrival =
-            streams_note(collector->record, gateway, member_text(message, "stream"), seq, &first_missing);
+    } else {
+        enum arrival arrival = streams_note(collector->record, gateway, member_text(message, "stream"), seq,
+                                            newest_time(message), &first_missing);
         if (arrival != ARRIVAL_DUPLICATE) {
             report(gateway, message, arrival, first_missing);
-            write_message(collector, gateway, message);
+            collector->write_lines(&collector->unwritten, gateway, message);
+            write_out(collector);
             collector->unsaved = true;
         }
     }
@@ -93,8 +118,9 @@ static void stay_connected(void *context)
     struct fault fault = {0};
     for (size_t turn = 0; !worker_stopping(&listener->worker); turn++) {
         const char *url = collector->call->words[turn % collector->call->count];
-        struct problem problem;
-        if (session_connect(listener->session, url, collector->call->count > 1, &problem) == STATUS_OK) {
+        struct problem problem = {"waiting for the output"};
+        if (can_write(collector) &&
+            session_connect(listener->session, url, collector->call->count > 1, &problem) == STATUS_OK) {
             listener_subscribe(listener, "telemetry");
             log_info("collect", "connected to %s", url);
             fault.active = false;
@@ -109,14 +135,14 @@ static void stay_connected(void *context)
     }
 }
 
-/* The lines reach the disk before the record that says they have been seen. False once the output has failed. */
+/* The lines reach the disk before the record that says they have been seen. False once the output has gone for good. */
 static bool save_record(struct collector *collector)
 {
     pthread_mutex_lock(&collector->lock);
-    bool working = !collector->broken;
-    char *text =
-        working && collector->unsaved && collector->record_path ? json_dumps(collector->record, JSON_WIRE) : NULL;
-    collector->unsaved = false;
+    write_out(collector);
+    bool working = !collector->closed, due = collector->unsaved && !collector->unwritten.size;
+    char *text = due && collector->record_path ? json_dumps(collector->record, JSON_WIRE) : NULL;
+    collector->unsaved &= !due;
     pthread_mutex_unlock(&collector->lock);
     if (text && (fdatasync(collector->fd) != 0 || !file_replace(collector->record_path, text)))
         log_warning("collect", "cannot write %s: %s", collector->record_path, system_error(errno));
@@ -151,6 +177,9 @@ static int collect(struct collector *collector)
     worker_join(&collector->listener.worker);
     bool working = save_record(collector);
     worker_free(&collector->main);
+    if (!can_write(collector))
+        return cli_fail(EXIT_FAILURE, "these lines were received and could not be written:\n%s",
+                        buffer_text(&collector->unwritten));
     return working ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
@@ -172,6 +201,7 @@ int collect_main(const struct invocation *call)
     int exit_status = !output || open_output(&collector, output) ? collect(&collector) : EXIT_FAILURE;
     listener_close(&collector.listener);
     json_decref(collector.record);
+    buffer_free(&collector.unwritten);
     free(collector.record_path);
     return exit_status;
 }

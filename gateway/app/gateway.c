@@ -7,11 +7,13 @@
 
 #include "adapters/adapters.h"
 #include "app/home.h"
+#include "app/outboxes.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "bus/bus.h"
 #include "core/energy.h"
-#include "mqtt/broker.h"
+#include "mqtt/recorder.h"
+#include "mqtt/session.h"
 #include "store/state.h"
 
 #define STOP_TIME MS(1850)
@@ -41,7 +43,8 @@ struct gateway {
     struct energy *energy;
     struct members buses, brokers;
     struct broker_surroundings for_brokers;
-    pthread_mutex_t connect_lock;
+    struct turnstile turnstile;
+    struct handover handover;
     _Atomic size_t broker_count;
     struct server_surroundings for_server;
     struct server *server;
@@ -107,12 +110,14 @@ static void apply_brokers(struct gateway *gateway, struct settings *settings)
     struct members leaving = rearrange(&gateway->brokers, &broker_table, &settings->brokers, settings);
     say_goodbye(&leaving);
     free_brokers(&leaving);
+    outboxes_reassign(gateway->home, &settings->brokers);
     gateway->broker_count = gateway->brokers.count;
     for (size_t i = 0; i < gateway->brokers.count; i++) {
         struct member *broker = &gateway->brokers.items[i];
         if (!broker->running)
             broker->running = broker_start(&gateway->for_brokers, broker->section);
     }
+    handover_clear(&gateway->handover);
 }
 
 static void apply_history(struct gateway *gateway, const struct history_settings *settings)
@@ -219,9 +224,9 @@ enum status gateway_start(struct settings *settings, const struct server_surroun
     gateway->state = state_store_start(gateway->core, gateway->home);
     gateway->energy = energy_create(gateway->core);
     energy_start(gateway->energy);
-    pthread_mutex_init(&gateway->connect_lock, NULL);
-    gateway->for_brokers =
-        (struct broker_surroundings){gateway->core, gateway->home, &gateway->connect_lock, &gateway->broker_count};
+    pthread_mutex_init(&gateway->turnstile.lock, NULL);
+    gateway->for_brokers = (struct broker_surroundings){gateway->core, gateway->home, &gateway->turnstile,
+                                                        &gateway->handover, &gateway->broker_count};
     gateway->for_server = *reloader;
     gateway->for_server.core = gateway->core;
     gateway->for_server.history = gateway->history = history_create();
@@ -265,11 +270,12 @@ void gateway_stop(struct gateway *gateway)
     set_last_moment(later(deadline - clock_now(), MS(50)));
     stop_server(gateway);
     free_brokers(&gateway->brokers);
+    handover_clear(&gateway->handover);
     set_last_moment(0);
 
     history_free(gateway->history);
     core_free(gateway->core);
-    pthread_mutex_destroy(&gateway->connect_lock);
+    pthread_mutex_destroy(&gateway->turnstile.lock);
     settings_release(gateway->server_settings);
     free(gateway->given_id);
     if (gateway->home_lock >= 0)

@@ -6,7 +6,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -42,21 +41,39 @@ static void make_folders(const char *path)
     free(partial);
 }
 
+static int open_lock(const char *path, int flags)
+{
+    char *file = alloc_format("%s/lock", path);
+    int fd = open(file, flags | O_CLOEXEC, 0640);
+    free(file);
+    return fd;
+}
+
 enum status home_claim(const char *path, int *lock, struct problem *problem)
 {
     make_folders(path);
-    *lock = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (*lock < 0 || access(path, W_OK) != 0)
+    *lock = open_lock(path, O_RDWR | O_CREAT);
+    if (*lock < 0) {
         log_warning("gateway",
                     "cannot write to %s: %s; nothing is kept over a restart until gateway.data_dir is writable", path,
                     system_error(errno));
-    if (*lock >= 0 && flock(*lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    } else if (fcntl(*lock, F_SETLK, &(struct flock){.l_type = F_WRLCK}) != 0 && (errno == EAGAIN || errno == EACCES)) {
         close(*lock);
         *lock = -1;
         return fail(problem, STATUS_BUSY,
                     "another gateway is using %s; stop it, or give this one its own gateway.data_dir", path);
     }
     return STATUS_OK;
+}
+
+pid_t home_owner(const char *path)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+    int fd = open_lock(path, O_RDONLY);
+    bool locked = fd >= 0 && fcntl(fd, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    if (fd >= 0)
+        close(fd);
+    return locked && lock.l_pid > 0 ? lock.l_pid : 0;
 }
 
 /* NULL if the file is missing or empty. */

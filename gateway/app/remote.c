@@ -1,9 +1,11 @@
 /* The subcommands that ask a running gateway one thing: status, get, set, do, health and reload. */
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "app/client.h"
+#include "app/settings.h"
 #include "app/table.h"
 #include "base/text.h"
 #include "core/point.h"
@@ -238,7 +240,21 @@ int health_main(const struct invocation *call)
     return show(call, ask(call, "GET", "/healthz", NULL), print_outcome);
 }
 
+/* The edited file may name an address or a token that the gateway does not have yet. A signal needs neither, but
+ * brings no answer, so the file is checked here first. */
 int reload_main(const struct invocation *call)
 {
-    return show(call, ask(call, "POST", "/api/v1/reload", NULL), print_outcome);
+    struct client client;
+    bool aimed = client_open(&client, call);
+    struct settings *settings = client.process ? settings_load_or_explain(cli_config_path(call), NULL) : NULL;
+    int exit_status = EXIT_FAILURE;
+    if (settings && !(aimed && client_is_admitted(&client)) && kill(client.process, SIGHUP) == 0)
+        exit_status =
+            show(call, json_pack("{s:n, s:s, s:s}", "id", "target", "reload", "status", "sent"), print_outcome);
+    else if (aimed && (settings || !client.process))
+        exit_status =
+            show(call, client_ask(&client, "POST", "/api/v1/reload", NULL, call->flags[FLAG_JSON]), print_outcome);
+    settings_release(settings);
+    client_close(&client);
+    return exit_status;
 }

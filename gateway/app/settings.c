@@ -25,7 +25,7 @@ static const struct option_table gateway_table = {gateway_options, sizeof(struct
 static const struct option options[] = {
     {"buses", OPTION_LIST, AT(buses), "Each port, and what is on it.", .max = 64,
      .item = &(const struct option){.type = OPTION_SECTION, .table = &bus_table}},
-    {"mqtt", OPTION_LIST, AT(brokers), "The brokers to publish to.", .max = 8,
+    {"mqtt", OPTION_LIST, AT(brokers), "The brokers to publish to.", .max = MOST_BROKERS,
      .item = &(const struct option){.type = OPTION_SECTION, .table = &broker_table}},
     {"http", OPTION_SECTION, AT(http), "The API and the dashboard.", .table = &http_table},
     {"history", OPTION_SECTION, AT(history), "What is kept for charts.", .table = &history_table},

@@ -2,7 +2,7 @@
 
 #include <stdbool.h>
 
-/* {"shed": {"3fa0…": {"last": 17, "gaps": [[4, 9]]}}} */
+/* {"shed": {"3fa0…": {"last": 17, "time": 1766300000000, "gaps": [[4, 9]]}}} */
 
 static json_t *object_at(json_t *parent, const char *key)
 {
@@ -34,7 +34,8 @@ static bool fill_gap(json_t *gaps, int64_t seq)
 }
 
 /* What came before the first message that is seen of a stream is not reported missing, but is taken if it comes. */
-enum arrival streams_note(json_t *record, const char *gateway, const char *stream, int64_t seq, int64_t *first_missing)
+enum arrival streams_note(json_t *record, const char *gateway, const char *stream, int64_t seq, int64_t time,
+                          int64_t *first_missing)
 {
     json_t *streams = object_at(record, gateway);
     if (!json_object_get(streams, stream) && json_object_size(streams) >= STREAMS_PER_GATEWAY)
@@ -45,9 +46,18 @@ enum arrival streams_note(json_t *record, const char *gateway, const char *strea
     json_t *gaps = json_object_get(seen, "gaps");
 
     int64_t last = json_integer_value(json_object_get(seen, "last"));
-    if (seq <= last)
-        return fill_gap(gaps, seq) ? ARRIVAL_LATE : ARRIVAL_DUPLICATE;
+    bool is_newest = time > json_integer_value(json_object_get(seen, "time"));
+    if (is_newest)
+        json_object_set_new(seen, "time", json_integer(time));
+    if (seq <= last && fill_gap(gaps, seq))
+        return ARRIVAL_LATE;
+    if (seq <= last && !is_newest)
+        return ARRIVAL_DUPLICATE;
     json_object_set_new(seen, "last", json_integer(seq));
+    if (seq <= last) {
+        json_array_clear(gaps);
+        return ARRIVAL_REWOUND;
+    }
     add_gap(gaps, last + 1, seq - 1);
     *first_missing = last + 1;
     return last && seq > last + 1 ? ARRIVAL_AFTER_GAP : ARRIVAL_NEXT;

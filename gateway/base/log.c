@@ -1,8 +1,11 @@
 #include "base/log.h"
 
+#include <poll.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "base/text.h"
 
@@ -13,10 +16,21 @@ __attribute__((format(printf, 3, 0))) static void write_line(const char *level, 
     vsnprintf(message, sizeof message, format, arguments);
     text_clean(clean, sizeof clean, message, strlen(message)); /* a device's text forges no line */
 
+    /* A line is dropped rather than have a bus wait for a log that nobody is reading. */
+    static atomic_uint dropped;
+    if (poll(&(struct pollfd){STDERR_FILENO, POLLOUT}, 1, 0) != 1) {
+        dropped++;
+        return;
+    }
+    unsigned missing = atomic_exchange(&dropped, 0);
+    char note[64] = "";
+    if (missing)
+        snprintf(note, sizeof note, " (after %u lines that could not be written)", missing);
+
     struct tm parts;
     time_t now = time(NULL);
     strftime(stamp, sizeof stamp, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts));
-    fprintf(stderr, "%s %s %s: %s\n", stamp, level, subject, clean);
+    fprintf(stderr, "%s %s %s: %s%s\n", stamp, level, subject, clean, note);
 }
 
 void log_info(const char *subject, const char *format, ...)

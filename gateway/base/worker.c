@@ -89,7 +89,7 @@ bool worker_stopping(const struct worker *worker)
 usec worker_busy_for(const struct worker *worker)
 {
     usec since = worker->busy_since;
-    return since == NEVER ? 0 : clock_now() - since;
+    return later(clock_now() - since, 0);
 }
 
 void worker_beat(struct worker *worker)
@@ -108,7 +108,7 @@ enum wait_result worker_wait_many(struct worker *worker, struct pollfd *fds, siz
     usec left = later(deadline - clock_now(), 0);
     struct timespec timeout = {.tv_sec = (time_t)(left / SECONDS(1)), .tv_nsec = (long)(left % SECONDS(1) * 1000)};
 
-    worker_rest(worker);
+    worker->busy_since = left ? deadline : clock_now();
     int ready = ppoll(fds, count + 1, deadline == NEVER ? NULL : &timeout, NULL);
     worker_beat(worker);
 

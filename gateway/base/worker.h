@@ -14,7 +14,7 @@ struct worker {
     bool started;
     int wake_fd;
     atomic_bool stopping, finished;
-    _Atomic usec busy_since; /* NEVER while it waits */
+    _Atomic usec busy_since; /* while it waits, the deadline of the wait */
     void (*run)(void *context);
     void *context;
 };

@@ -91,7 +91,7 @@ static void take_turn(struct bus *bus)
         return;
     }
     core_flush(bus->core);
-    if (busy || bus->wire.unseen)
+    if (busy || bus->wire.unseen || !command_queue_is_empty(bus->queue)) /* a driver's wait may have used the wake-up */
         due = sooner(due, clock_now() + MS(1));
     if (worker_wait(&bus->worker, bus->wire.port.fd, POLLIN, due) == WAIT_READY)
         wire_fill(bus);

@@ -6,10 +6,12 @@
 enum { COMMANDS_PER_TURN = 16 }; /* then a poll gets a turn, so that a flood of commands starves nothing */
 
 /* The world may have changed while the command waited. */
-static enum status check_still_possible(struct bus *bus, const struct command *command)
+static enum status check_still_possible(struct bus *bus, struct command *command)
 {
     const struct station *station = station_of(bus, command->device);
-    if (clock_now() > command->deadline)
+    usec start_by = command->start_by;
+    command->start_by = command->deadline; /* for its later steps */
+    if (clock_now() > start_by)
         return bus_fail(bus, STATUS_TIMEOUT, "the bus was busy until the command's deadline had passed");
     bool gone = command->point ? device_point(command->device, point_spec(command->point)->id) != command->point
                                : device_action(command->device, command->action->id) != command->action;
@@ -69,7 +71,7 @@ bool dispatch_commands(struct bus *bus)
         if (!command && bus->pending_count)
             run(bus, take_pending(bus));
         if (!command)
-            return served == COMMANDS_PER_TURN || bus->pending_count > 0;
+            return bus->pending_count > 0 || !command_queue_is_empty(bus->queue);
         run(bus, command);
     }
     return true;

@@ -64,9 +64,21 @@ static void remember_discovered(struct bus *bus)
     bus_remember(bus, KNOWN_DEVICES_KEY, ids, SAVE_NOW);
 }
 
+/* <bus>-<number> is how a bus names a device that has no name, and it may yet find this one. */
+static bool is_kept_for_another_bus(const struct bus *bus, const char *id)
+{
+    const char *dash = strrchr(id, '-');
+    if (!dash || !dash[1] || dash[1 + strspn(dash + 1, "0123456789")])
+        return false;
+    char *owner = alloc_format("%.*s", (int)(dash - id), id);
+    bool kept = strcmp(owner, bus->settings->id) != 0 && parts_has(core_parts(bus->core), "buses", owner);
+    free(owner);
+    return kept;
+}
+
 struct device *bus_discover_device(struct bus *bus, const char *id, void *context)
 {
-    struct device *device = bus_add_device(bus, id, context);
+    struct device *device = is_kept_for_another_bus(bus, id) ? NULL : bus_add_device(bus, id, context);
     if (device) {
         station_of(bus, device)->discovered = true;
         remember_discovered(bus);

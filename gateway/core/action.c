@@ -90,6 +90,20 @@ json_t *action_describe(const struct action_spec *action, bool permitted)
                      describe_fields(action->results, false));
 }
 
+bool action_equal(const struct action_spec *copy, const struct action_spec *action)
+{
+    if (strcmp(copy->id, action->id) != 0 || copy->binding != action->binding || copy->offline != action->offline ||
+        copy->timeout != action->timeout)
+        return false;
+    struct arena scratch = {0};
+    json_t *first = action_describe(copy, true), *second = action_describe(action_copy(&scratch, action), true);
+    bool equal = json_equal(first, second);
+    json_decref(first);
+    json_decref(second);
+    arena_free(&scratch);
+    return equal;
+}
+
 static enum status check_number(const struct field *field, const json_t *value, struct problem *problem)
 {
     double number = json_number_value(value);

@@ -40,6 +40,7 @@ struct action_spec {
 #define ACTION_RESOURCE_UPDATE "resource_update" /* path, value, and method: "put" or "post" */
 
 const struct action_spec *action_copy(struct arena *arena, const struct action_spec *action);
+bool action_equal(const struct action_spec *copy, const struct action_spec *action);
 json_t *action_describe(const struct action_spec *action, bool permitted);
 
 /* Checks a value's type and range. `value` may be NULL. */

@@ -100,11 +100,16 @@ enum status command_read_body(struct command_request *request, json_t *body, str
 {
     request->id = json_incref(json_object_get(body, "id"));
     json_object_del(body, "id");
+    const json_t *expires = json_object_get(body, "expires");
+    request->expires = json_integer_value(expires);
+    if (expires && request->expires <= 0)
+        return fail(problem, STATUS_MALFORMED, "\"expires\" takes whole milliseconds since 1970");
+    json_object_del(body, "expires");
     request->payload = request->is_action ? body : json_object_get(body, "value");
     if (request->is_action && !json_is_object(body))
         return fail(problem, STATUS_MALFORMED, "the arguments must be a JSON object");
     if (!request->is_action && (!request->payload || json_object_size(body) != 1))
-        return fail(problem, STATUS_MALFORMED, "write {\"value\": …}, with an \"id\" if you like and nothing else");
+        return fail(problem, STATUS_MALFORMED, "write {\"value\": …}, with nothing else but \"id\" and \"expires\"");
     return STATUS_OK;
 }
 
@@ -203,9 +208,8 @@ static bool push(struct command_queue *queue, struct order *order)
 }
 
 /* Under the core's lock a listed device's queue cannot go away. */
-static enum status enqueue(struct order *order, struct problem *problem)
+static enum status enqueue(struct order *order, struct device *device, struct problem *problem)
 {
-    struct device *device = order->command.device;
     const struct action_spec *action = order->command.action;
     struct core *core = device->core;
     enum status status = STATUS_OK;
@@ -219,27 +223,34 @@ static enum status enqueue(struct order *order, struct problem *problem)
     return status;
 }
 
+static enum status prepare(struct order *order, struct device *device, const struct command_request *request,
+                           struct problem *problem)
+{
+    struct command *command = &order->command;
+    command->start_by = command->deadline = (request->arrived ? request->arrived : clock_now()) + COMMAND_TIMEOUT;
+    if (request->expires)
+        command->start_by = sooner(
+            command->start_by, clock_now() + MS(later(sooner(request->expires - clock_wall(), COMMAND_TIMEOUT), -1)));
+    enum status status =
+        request->is_action ? prepare_action(order, request, problem) : prepare_set(order, request, problem);
+
+    /* A device that has never answered may well have what was asked for. */
+    if (status == STATUS_NOT_FOUND && !device_is_described(device) && !device_is_online(device))
+        return fail(problem, STATUS_OFFLINE, "%s is offline, and commands are not kept for later", order->device);
+    if (status == STATUS_OK && clock_now() > command->start_by)
+        return fail(problem, STATUS_TIMEOUT, "the command had expired when it arrived, and nothing was sent");
+    return status == STATUS_OK ? enqueue(order, device, problem) : status;
+}
+
 void command_submit(struct core *core, const struct command_request *request)
 {
     struct order *order = create_order(request);
-    struct command *command = &order->command;
     struct problem problem;
-    enum status status;
-    command->deadline = clock_now() + COMMAND_TIMEOUT;
-    command->device = device_find(core, request->device);
-    if (!command->device)
-        status = fail(&problem, STATUS_NOT_FOUND, "there is no device \"%.70s\"", request->device);
-    else
-        status = request->is_action ? prepare_action(order, request, &problem) : prepare_set(order, request, &problem);
-
-    /* A device that has never answered may well have what was asked for. */
-    if (status == STATUS_NOT_FOUND && command->device && !device_is_described(command->device) &&
-        !device_is_online(command->device))
-        status = fail(&problem, STATUS_OFFLINE, "%s is offline, and commands are not kept for later", order->device);
-    if (status == STATUS_OK)
-        status = enqueue(order, &problem);
+    struct device *device = order->command.device = device_find(core, request->device);
+    enum status status = device ? prepare(order, device, request, &problem)
+                                : fail(&problem, STATUS_NOT_FOUND, "there is no device \"%.70s\"", request->device);
     if (status != STATUS_OK)
-        command_finish(command, status, problem.text);
+        command_finish(&order->command, status, problem.text);
 }
 
 double command_number(const struct command *command, const char *argument)
@@ -296,4 +307,12 @@ unsigned long command_queue_refused(struct command_queue *queue)
     unsigned long refused = queue->refused;
     pthread_mutex_unlock(&queue->lock);
     return refused;
+}
+
+bool command_queue_is_empty(struct command_queue *queue)
+{
+    pthread_mutex_lock(&queue->lock);
+    bool empty = queue->count == 0;
+    pthread_mutex_unlock(&queue->lock);
+    return empty;
 }

@@ -20,13 +20,15 @@ struct command_request {
     json_t *payload;    /* the value, or the object of arguments (NULL for none) */
     bool bare;          /* the value is a string to be read as the point's type */
     json_t *id;         /* the caller's, returned in the result; may be NULL */
+    int64_t expires;    /* on the wall clock: not to be started after this; 0 if not given */
+    usec arrived;       /* 0 for now */
     const char *source; /* for the log */
     command_done *done;
     void *context;
 };
 
-/* Fills in the payload and ID from {"value": …, "id": …}, or from an action's arguments. The payload is borrowed
- * from `body`. The ID is taken out of it, even on failure, and is the caller's to release. */
+/* Fills in the payload, ID and expiry from {"value": …, "id": …}, or from an action's arguments. The payload is
+ * borrowed from `body`. The ID is taken out of it, even on failure, and is the caller's to release. */
 enum status command_read_body(struct command_request *request, json_t *body, struct problem *problem);
 
 void command_submit(struct core *core, const struct command_request *request);
@@ -42,7 +44,7 @@ struct command {
     double number;                    /* the new value: a number, 0 or 1, or the place of a choice */
     const char *text;                 /* the new value of a text point */
     json_t *arguments;                /* of the action, fallbacks filled in */
-    usec deadline;
+    usec start_by, deadline;
 
     /* The driver's to fill. The command owns both. */
     json_t *result; /* if left NULL, a point's result is its value */
@@ -60,4 +62,5 @@ void command_finish(struct command *command, enum status status, const char *rea
 struct command_queue *command_queue_create(struct worker *reader);
 void command_queue_free(struct command_queue *queue); /* fails what is still in it */
 struct command *command_queue_take(struct command_queue *queue);
+bool command_queue_is_empty(struct command_queue *queue);
 unsigned long command_queue_refused(struct command_queue *queue); /* how many found it full */

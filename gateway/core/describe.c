@@ -75,8 +75,8 @@ json_t *describe_actions(struct device *device)
 {
     json_t *json = json_object();
     pthread_mutex_lock(&device->core->lock);
-    for (size_t i = 0; i < device->action_count; i++) {
-        const struct action_spec *action = device->actions[i];
+    for (size_t i = 0; i < device->actions.count; i++) {
+        const struct action_spec *action = device->actions.items[i];
         json_object_set_new(json, action->id, action_describe(action, action->access <= device->origin.permits));
     }
     pthread_mutex_unlock(&device->core->lock);

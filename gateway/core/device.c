@@ -128,7 +128,8 @@ void device_release(struct device *device)
     json_decref(device->info);
     json_decref(device->events);
     arena_free(&device->arena);
-    free(device->actions);
+    free(device->actions.items);
+    free(device->withdrawn.items);
     free(device->buckets);
     free(device);
 }
@@ -297,18 +298,36 @@ struct point *device_find_point(struct device *device, const char *id)
 
 static const struct action_spec *find_action(const struct device *device, const char *id)
 {
-    for (size_t i = 0; i < device->action_count; i++)
-        if (strcmp(device->actions[i]->id, id) == 0)
-            return device->actions[i];
+    for (size_t i = 0; i < device->actions.count; i++)
+        if (strcmp(device->actions.items[i]->id, id) == 0)
+            return device->actions.items[i];
     return NULL;
+}
+
+static void list_action(struct action_list *list, const struct action_spec *action)
+{
+    list->items = alloc_one_more(list->items, list->count, sizeof(struct action_spec *));
+    list->items[list->count++] = action;
+}
+
+/* Copies last as long as the device, so one that comes and goes must not be copied each time. */
+static const struct action_spec *copy_or_reuse(struct device *device, const struct action_spec *action)
+{
+    for (size_t i = 0; i < device->withdrawn.count; i++) {
+        const struct action_spec *old = device->withdrawn.items[i];
+        if (action_equal(old, action)) {
+            remove_pointer(device->withdrawn.items, &device->withdrawn.count, old);
+            return old;
+        }
+    }
+    return action_copy(&device->arena, action);
 }
 
 void device_add_action(struct device *device, const struct action_spec *action)
 {
     lock(device);
     if (text_is_id(action->id) && !find_action(device, action->id)) {
-        device->actions = alloc_one_more(device->actions, device->action_count, sizeof(struct action_spec *));
-        device->actions[device->action_count++] = action_copy(&device->arena, action);
+        list_action(&device->actions, copy_or_reuse(device, action));
         device_note_description(device);
     }
     unlock(device);
@@ -319,7 +338,8 @@ void device_remove_action(struct device *device, const char *id)
     lock(device);
     const struct action_spec *action = find_action(device, id);
     if (action) {
-        remove_pointer(device->actions, &device->action_count, action);
+        remove_pointer(device->actions.items, &device->actions.count, action);
+        list_action(&device->withdrawn, action);
         device_note_description(device);
     }
     unlock(device);

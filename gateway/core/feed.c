@@ -134,6 +134,14 @@ struct feed *feed_open(struct core *core, struct worker *reader, enum feed_pace 
     return feed;
 }
 
+void feed_set_reader(struct feed *feed, struct worker *reader)
+{
+    pthread_mutex_lock(&feed->core->lock);
+    feed->reader = reader;
+    feed->asleep = false;
+    pthread_mutex_unlock(&feed->core->lock);
+}
+
 static void empty_batch(struct feed *feed)
 {
     for (size_t i = 0; i < feed->count; i++)

@@ -37,6 +37,7 @@ struct feed;
 /* A feed is for one thread at a time, and begins with a snapshot. */
 struct feed *feed_open(struct core *core, struct worker *reader, enum feed_pace pace);
 void feed_close(struct feed *feed);
+void feed_set_reader(struct feed *feed, struct worker *reader); /* NULL while nobody reads it */
 
 /* The next change, good until the next call; or NULL, and then the reader is woken when there is more. */
 const struct change *feed_next(struct feed *feed);

@@ -29,6 +29,11 @@ struct core {
     struct ring ring;
 };
 
+struct action_list {
+    const struct action_spec **items;
+    size_t count;
+};
+
 struct device {
     atomic_uint references;
     struct core *core;
@@ -38,8 +43,7 @@ struct device {
     bool redescribed; /* CHANGE_DEVICE is due */
     json_t *info, *events;
     struct arena arena; /* the origin's text, and the actions */
-    const struct action_spec **actions;
-    size_t action_count;
+    struct action_list actions, withdrawn;
     struct point_list points;
     struct point **buckets; /* the points again, by the hash of their ID */
     size_t bucket_count;

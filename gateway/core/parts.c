@@ -50,6 +50,16 @@ void parts_remove(struct parts *parts, struct part *part)
     pthread_mutex_unlock(&parts->lock);
 }
 
+bool parts_has(struct parts *parts, const char *section, const char *id)
+{
+    pthread_mutex_lock(&parts->lock);
+    const struct part *part = parts->first;
+    while (part && (strcmp(part->section, section) != 0 || strcmp(part->id, id) != 0))
+        part = part->next;
+    pthread_mutex_unlock(&parts->lock);
+    return part != NULL;
+}
+
 json_t *parts_report(struct parts *parts, const char *section)
 {
     json_t *list = json_array();

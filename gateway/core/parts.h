@@ -27,6 +27,7 @@ void parts_free(struct parts *parts);
 void parts_add(struct parts *parts, struct part *part);
 void parts_remove(struct parts *parts, struct part *part); /* waits for a report that is under way */
 
+bool parts_has(struct parts *parts, const char *section, const char *id);
 json_t *parts_report(struct parts *parts, const char *section);           /* an array */
 json_t *parts_trace(struct parts *parts, const char *id, uint64_t after); /* NULL if there is no such bus */
 

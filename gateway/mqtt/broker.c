@@ -18,7 +18,6 @@ enum { MOST_SERVICES = 8, INBOX_MOST_BYTES = 4 * 1024 * 1024, CHANGES_PER_TURN =
 /* A received message on its way from Paho's thread to ours. */
 struct letter {
     struct letter *next;
-    usec arrived;
     struct message message;
     char text[];
 };
@@ -64,9 +63,9 @@ const char *broker_id(const struct broker *broker)
     return broker->id;
 }
 
-const char *broker_data_dir(const struct broker *broker)
+const struct broker_surroundings *broker_surroundings(const struct broker *broker)
 {
-    return broker->around.data_dir;
+    return &broker->around;
 }
 
 struct worker *broker_worker(struct broker *broker)
@@ -153,7 +152,7 @@ static void receive(void *context, const struct message *message)
         memcpy(payload, message->payload, size);
     letter->message =
         (struct message){letter->text, size == message->size ? payload : NULL, message->size, message->retained};
-    letter->arrived = clock_now();
+    letter->message.arrived = clock_now();
 
     pthread_mutex_lock(&broker->lock);
     if (broker->inbox_bytes < INBOX_MOST_BYTES) {
@@ -168,7 +167,6 @@ static void receive(void *context, const struct message *message)
     pthread_mutex_unlock(&broker->lock);
 }
 
-/* What has waited here while this thread was stuck is too old to act on. */
 static void read_inbox(struct broker *broker, bool deliver)
 {
     pthread_mutex_lock(&broker->lock);
@@ -179,11 +177,11 @@ static void read_inbox(struct broker *broker, bool deliver)
     pthread_mutex_unlock(&broker->lock);
 
     for (struct letter *next; letter; letter = next) {
-        bool fresh = deliver && clock_now() < letter->arrived + COMMAND_TIMEOUT;
-        for (const struct running *each = broker->running; fresh && each->service; each++)
+        letter->message.delayed = deliver && session_was_stalled(broker->session, COMMAND_TIMEOUT);
+        for (const struct running *each = broker->running; deliver && each->service; each++)
             if (each->service->message)
                 each->service->message(each->self, &letter->message);
-        broker->dropped += !fresh;
+        broker->dropped += !deliver;
         next = letter->next;
         free(letter);
     }
@@ -266,6 +264,7 @@ static void serve(struct broker *broker, struct problem *problem)
         take_turn(broker);
         broker_publish(broker, broker->status_topic, "offline", PUBLISH_RETAINED | PUBLISH_QOS_1);
     }
+    read_inbox(broker, true); /* their results wait for the next connection */
     if (broker->feed)
         feed_close(broker->feed);
     broker->feed = NULL;
@@ -343,14 +342,16 @@ struct broker *broker_start(const struct broker_surroundings *surroundings, cons
     broker->root = alloc_format("%s/%s", settings->prefix, gateway);
     broker->root_length = strlen(broker->root);
     broker->status_topic = alloc_format("%s/status", broker->root);
-    broker->client_id = client_id ? alloc_text(client_id) : alloc_format("%s-%s", settings->prefix, gateway);
+    broker->client_id = client_id ? alloc_text(client_id)
+                                  : alloc_format("%s-%s%s%s", settings->prefix, gateway, settings->id ? "@" : "",
+                                                 settings->id ? settings->id : "");
     broker->url = *(const char *const *)settings->urls.items;
     broker->inbox_end = &broker->inbox;
     pthread_mutex_init(&broker->lock, NULL);
     worker_init(&broker->worker);
     broker->session = session_create(
         &broker->worker, &(struct session_options){&settings->login, broker->client_id, broker->status_topic,
-                                                   .connect_lock = surroundings->connect_lock, .receive = receive,
+                                                   .turnstile = surroundings->turnstile, .receive = receive,
                                                    .acknowledged = acknowledged, .context = broker});
 
     for (size_t i = 0, count = 0; services[i] && count < MOST_SERVICES; i++) {

@@ -1,8 +1,6 @@
 /* A broker: the thread that keeps one entry's connection up and runs its services. For the gateway's owner. */
 #pragma once
 
-#include <pthread.h>
-
 #include "core/core.h"
 #include "mqtt/settings.h"
 
@@ -12,7 +10,8 @@ struct broker;
 struct broker_surroundings {
     struct core *core;
     const char *data_dir;
-    pthread_mutex_t *connect_lock;  /* one for all brokers; see struct session_options */
+    struct turnstile *turnstile;    /* see mqtt/session.h */
+    struct handover *handover;      /* see mqtt/recorder.h */
     const _Atomic size_t *how_many; /* brokers there are */
 };
 

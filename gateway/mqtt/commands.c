@@ -10,6 +10,7 @@ enum { MOST_WAITING_RESULTS = 1024 };
 struct result {
     struct result *next;
     char *device, *text;
+    uint64_t mark; /* 0 until it has been published on this connection */
 };
 
 /* A bus may answer after the broker has gone, so each command under way holds a reference to this. */
@@ -115,25 +116,41 @@ static void take_command(void *self, const struct message *message)
     mqtt_request_release(&parsed);
 }
 
+static struct result *after(struct desk *desk, const struct result *result)
+{
+    pthread_mutex_lock(&desk->lock);
+    struct result *next = result ? result->next : desk->first;
+    pthread_mutex_unlock(&desk->lock);
+    return next;
+}
+
+/* A result stays until the broker has acknowledged it. Others only add to the list; this thread alone removes. */
 static usec publish_results(void *self, usec now)
 {
     (void)now;
     struct desk *desk = self;
-    pthread_mutex_lock(&desk->lock);
-    struct result *result = desk->first;
-    desk->first = NULL;
-    desk->end = &desk->first;
-    desk->count = 0;
-    pthread_mutex_unlock(&desk->lock);
-
     char topic[TOPIC_SIZE];
-    if (result)
-        broker_catch_up(desk->broker); /* whoever reads "confirmed" has the new state already */
-    for (; result; result = free_result(result))
-        broker_publish(desk->broker, broker_topic(desk->broker, topic, result->device, "result", NULL), result->text,
-                       PUBLISH_QOS_1);
+    for (struct result *result = after(desk, NULL); result; result = after(desk, result))
+        if (!result->mark) {
+            broker_catch_up(desk->broker); /* whoever reads "confirmed" has the new state already */
+            broker_publish(desk->broker, broker_topic(desk->broker, topic, result->device, "result", NULL),
+                           result->text, PUBLISH_QOS_1);
+            result->mark = broker_mark(desk->broker);
+        }
+
+    pthread_mutex_lock(&desk->lock);
+    for (; desk->first && desk->first->mark && broker_has_reached(desk->broker, desk->first->mark); desk->count--)
+        desk->first = free_result(desk->first);
+    desk->end = desk->first ? desk->end : &desk->first;
+    pthread_mutex_unlock(&desk->lock);
     return NEVER;
 }
 
-const struct service command_service = {create, subscribe, .message = take_command, .tick = publish_results,
-                                        .destroy = destroy};
+static void publish_again_later(void *self)
+{
+    for (struct result *result = after(self, NULL); result; result = after(self, result))
+        result->mark = 0;
+}
+
+const struct service command_service = {
+    create, subscribe, publish_again_later, .message = take_command, .tick = publish_results, .destroy = destroy};

@@ -7,7 +7,7 @@
 
 #include "base/status.h"
 
-#define PAHO_FUNCTION(name) __typeof__(MQTTClient_##name) *name
+#define PAHO_FUNCTION(name) __typeof__(MQTTClient_##name) *(name)
 
 struct paho {
     PAHO_FUNCTION(create);

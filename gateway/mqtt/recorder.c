@@ -1,5 +1,6 @@
 #include "mqtt/recorder.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "core/parts.h"
@@ -20,6 +21,7 @@ struct recorder {
     char *path;
     struct worker worker, *sender;
     struct part part;
+    struct handover *handover;
 
     /* The thread's own. */
     struct feed *feed;
@@ -296,25 +298,67 @@ static json_t *report(void *self)
                      (json_int_t)figures.dropped_readings);
 }
 
-/* The feed follows on from its snapshot, so that is taken at once, though the thread is the one to read it. */
-static void record_first_snapshot_now(struct recorder *recorder)
+void handover_clear(struct handover *handover)
 {
-    recorder->in_snapshot = feed_next(recorder->feed)->kind == CHANGE_SNAPSHOT;
+    for (size_t i = 0; i < MOST_BROKERS; i++)
+        if (handover->feeds[i])
+            feed_close(handover->feeds[i]);
+    *handover = (struct handover){0};
 }
 
-struct recorder *recorder_start(struct core *core, const char *id, const char *data_dir,
+/* That of the same ID; or else any, since a broker's ID changes with its URL. */
+static struct feed *inherit_feed(struct handover *handover, const char *id)
+{
+    struct feed **found = NULL, *feed = NULL;
+    for (size_t i = 0; i < MOST_BROKERS; i++)
+        if (handover->feeds[i] && (!found || text_equal(handover->ids[i], id)))
+            found = &handover->feeds[i];
+    if (found) {
+        feed = *found;
+        *found = NULL;
+    }
+    return feed;
+}
+
+static void leave_feed(struct recorder *recorder)
+{
+    size_t i = 0;
+    while (i < MOST_BROKERS - 1 && recorder->handover->feeds[i])
+        i++;
+    feed_set_reader(recorder->feed, NULL);
+    recorder->handover->feeds[i] = recorder->feed;
+    snprintf(recorder->handover->ids[i], ID_SIZE, "%s", recorder->part.id);
+}
+
+/* A new feed follows on from its snapshot, so that is taken at once, though the thread is the one to read it. */
+static void open_feed(struct recorder *recorder)
+{
+    recorder->feed = inherit_feed(recorder->handover, recorder->part.id);
+    if (recorder->feed) {
+        feed_set_reader(recorder->feed, &recorder->worker);
+        recorder->snapshot_due = clock_now();
+    } else {
+        recorder->feed = feed_open(recorder->core, &recorder->worker, FEED_LAZY);
+        recorder->in_snapshot = feed_next(recorder->feed)->kind == CHANGE_SNAPSHOT;
+    }
+}
+
+struct recorder *recorder_start(const struct broker_surroundings *around, const char *id,
                                 const struct outbox_settings *settings, struct worker *sender)
 {
     struct recorder *recorder = alloc_zeroed(1, sizeof *recorder);
-    *recorder = (struct recorder){core, settings, alloc_format("%s/outbox-%s.db", data_dir, id), .sender = sender,
+    *recorder = (struct recorder){around->core,
+                                  settings,
+                                  outbox_path(around->data_dir, id),
+                                  .sender = sender,
+                                  .handover = around->handover,
                                   .sieve = sieve_create(settings)};
     recorder->part = (struct part){"outboxes", id, &recorder->worker, report, .self = recorder};
     pthread_mutex_init(&recorder->lock, NULL);
     worker_init(&recorder->worker);
     watch_clock(recorder);
-    recorder->feed = feed_open(core, &recorder->worker, FEED_LAZY);
-    record_first_snapshot_now(recorder);
-    parts_add(core_parts(core), &recorder->part);
+    open_feed(recorder);
+    parts_add(core_parts(around->core), &recorder->part);
     worker_start(&recorder->worker, "outbox", run, recorder);
     return recorder;
 }
@@ -337,7 +381,7 @@ void recorder_stop(struct recorder *recorder)
 {
     worker_join(&recorder->worker);
     parts_remove(core_parts(recorder->core), &recorder->part);
-    feed_close(recorder->feed);
+    leave_feed(recorder);
     worker_free(&recorder->worker);
     parcels_free(&recorder->ready);
     parcels_free(&recorder->acknowledged);

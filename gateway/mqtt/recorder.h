@@ -2,14 +2,23 @@
  * the disk, so neither a slow disk nor a stalled link holds the other up. */
 #pragma once
 
-#include "core/core.h"
-#include "mqtt/settings.h"
+#include "base/text.h"
+#include "mqtt/broker.h"
 #include "store/outbox.h"
 
 struct recorder;
 
+/* Where a recorder that stops leaves its feed, so that the one which a reload starts in its place misses nothing.
+ * Zeroed, it is empty. For the gateway's owner. */
+struct handover {
+    struct feed *feeds[MOST_BROKERS];
+    char ids[MOST_BROKERS][ID_SIZE];
+};
+
+void handover_clear(struct handover *handover);
+
 /* Every change from now on is recorded. `sender` is woken when there is something to take. All are borrowed. */
-struct recorder *recorder_start(struct core *core, const char *id, const char *data_dir,
+struct recorder *recorder_start(const struct broker_surroundings *around, const char *id,
                                 const struct outbox_settings *settings, struct worker *sender);
 void recorder_flush(struct recorder *recorder); /* waits briefly until all that has happened is on disk */
 void recorder_stop(struct recorder *recorder);

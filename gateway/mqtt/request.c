@@ -57,9 +57,15 @@ enum status mqtt_request_parse(const char *subtopic, const struct message *messa
     if (!parse_topic(subtopic, parsed))
         return STATUS_NOT_FOUND;
     enum status status = parse_payload(message, parsed, problem);
-    if (message->retained)
+    parsed->request.arrived = message->arrived;
+    if (message->retained) {
+        json_decref(parsed->request.id); /* whoever gave it has had their result, or has long gone */
+        parsed->request.id = NULL;
         return fail(problem, STATUS_FORBIDDEN,
                     "a retained message is never taken as a command; clear it, and publish without retain");
+    }
+    if (status == STATUS_OK && message->delayed && !parsed->request.expires)
+        return fail(problem, STATUS_TIMEOUT, "the link was stalled, so this command may be old; send it again");
     return status;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/feed.h"
+#include "mqtt/broker.h"
 #include "mqtt/session.h"
 
 enum { TOPIC_SIZE = 384, MESSAGE_MOST_BYTES = 65536 };
@@ -37,7 +38,7 @@ extern const struct service *const services[]; /* ends with NULL */
 struct core *broker_core(const struct broker *broker);
 const struct broker_settings *broker_settings(const struct broker *broker);
 const char *broker_id(const struct broker *broker);
-const char *broker_data_dir(const struct broker *broker);
+const struct broker_surroundings *broker_surroundings(const struct broker *broker);
 struct worker *broker_worker(struct broker *broker); /* to wake it */
 
 const char *broker_root(const struct broker *broker); /* <prefix>/<gateway> */

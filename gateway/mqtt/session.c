@@ -1,7 +1,5 @@
 #include "mqtt/session.h"
 
-#include <dirent.h>
-#include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
@@ -10,45 +8,13 @@
 
 #include "base/alloc.h"
 #include "base/cursor.h"
-#include "mqtt/paho.h"
-
-/* Our own limit on unacknowledged messages: Paho's makes the caller sleep 100 ms at a time. */
-enum { WINDOW = 64, CONNECT_SECONDS = 10, PATIENT_PROBES = 3 };
-
-/* A socket that polls as writable has a third of its buffer free, and one of four times this is required. */
-enum { BATCH_SIZE = 8192 };
-
-struct session {
-    struct worker *worker;
-    struct session_options options;
-    struct paho paho;
-    MQTTClient client; /* NULL while disconnected */
-    bool failed, corked, may_batch;
-    uint8_t batch[BATCH_SIZE]; /* PUBLISH packets of QoS 0 that have yet to be sent */
-    size_t batched;
-    bool rewake;        /* a wait for the window may have used up a wake-up that was meant for the owner */
-    unsigned published; /* since the last wait */
-    unsigned unanswered_probes;
-    struct problem problem;
-    struct flight {
-        MQTTClient_deliveryToken token;
-        uint64_t tag, mark;
-    } flights[WINDOW];
-    uint64_t mark;
-    size_t flight_count;
-    usec progress_at, checked_at;
-
-    pthread_mutex_t lock; /* guards these, which Paho's thread and session_cut touch */
-    int fd;               /* our own duplicate of Paho's socket, or -1 */
-    MQTTClient_deliveryToken landed[WINDOW];
-    size_t landed_count;
-    struct problem tls_error;
-};
+#include "base/log.h"
+#include "mqtt/session_state.h"
 
 struct session *session_create(struct worker *worker, const struct session_options *options)
 {
     struct session *session = alloc_zeroed(1, sizeof *session);
-    *session = (struct session){worker, *options, .failed = true, .fd = -1};
+    *session = (struct session){worker, *options, .failed = true, .safe_time = FIRST_SAFE_TIME, .fd = -1};
     pthread_mutex_init(&session->lock, NULL);
     return session;
 }
@@ -60,199 +26,28 @@ void session_free(struct session *session)
     free(session);
 }
 
-static int on_message(void *context, char *topic, int topic_size, MQTTClient_message *message)
-{
-    struct session *session = context;
-    if (!topic_size) /* Paho gives a size only if the topic holds a NUL */
-        session->options.receive(
-            session->options.context,
-            &(struct message){topic, message->payload, (size_t)message->payloadlen, message->retained});
-    session->paho.freeMessage(&message);
-    session->paho.free(topic);
-    return 1;
-}
-
-static void on_delivery(void *context, MQTTClient_deliveryToken token)
-{
-    struct session *session = context;
-    pthread_mutex_lock(&session->lock);
-    if (session->landed_count < WINDOW)
-        session->landed[session->landed_count++] = token;
-    if (session->landed_count == 1)
-        worker_wake(session->worker);
-    pthread_mutex_unlock(&session->lock);
-}
-
-/* OpenSSL's lines are "id:error:code:library:function:reason:file:line:". */
-static int on_tls_error(const char *line, size_t size, void *context)
-{
-    struct session *session = context;
-    const char *reason = line;
-    for (int field = 0; field < 5 && reason; field++)
-        reason = (reason = memchr(reason, ':', size - (size_t)(reason - line))) ? reason + 1 : NULL;
-    pthread_mutex_lock(&session->lock);
-    if (reason)
-        fail(&session->tls_error, STATUS_IO, " (%.*s)", (int)strcspn(reason, ":\n"), reason);
-    pthread_mutex_unlock(&session->lock);
-    return 1;
-}
-
-/* Paho gives one error for every failure, and cannot be interrupted; a connection of our own tells why, and can.
- * A live broker closes a connection that we have finished with, whereas a frozen one's kernel only accepts it. */
-static enum status probe(struct session *session, const struct broker_url *url, bool wary, struct problem *problem)
-{
-    int fd;
-    enum status status =
-        net_connect(session->worker, &url->endpoint, clock_now() + SECONDS(CONNECT_SECONDS), &fd, problem);
-    if (status != STATUS_OK)
-        return status;
-    enum wait_result result = wary ? WAIT_WOKEN : WAIT_READY;
-    usec deadline = clock_now() + SECONDS(3);
-    shutdown(fd, SHUT_WR);
-    while (result == WAIT_WOKEN && !worker_stopping(session->worker))
-        result = worker_wait(session->worker, fd, POLLIN, deadline);
-    close(fd);
-    if (result != WAIT_READY && ++session->unanswered_probes % (PATIENT_PROBES + 1)) /* it may only be unusual */
-        return fail(problem, STATUS_IO, "%s accepts connections but does not answer; restart the broker",
-                    url->endpoint.host);
-    return worker_stopping(session->worker) ? fail(problem, STATUS_STOPPED, "stopping") : STATUS_OK;
-}
-
-/* Paho neither turns Nagle's delay off nor tells its socket. Every socket of ours has the delay off, so Paho's new
- * one is the only one to the broker's port that has not. */
-static int find_socket(uint16_t port)
-{
-    int found = -1;
-    DIR *folder = opendir("/proc/self/fd");
-    for (const struct dirent *entry; folder && found < 0 && (entry = readdir(folder));) {
-        int fd = (int)strtol(entry->d_name, NULL, 10), no_delay = 1;
-        struct sockaddr_storage peer = {0};
-        if (fd > STDERR_FILENO && getpeername(fd, (struct sockaddr *)&peer, &(socklen_t){sizeof peer}) == 0 &&
-            net_port_of(&peer) == port &&
-            getsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &no_delay, &(socklen_t){sizeof no_delay}) == 0 && !no_delay)
-            found = fcntl(fd, F_DUPFD_CLOEXEC, 0);
-    }
-    if (folder)
-        closedir(folder);
-    return found;
-}
-
-static void adopt_socket(struct session *session, const struct broker_url *url)
-{
-    int fd = find_socket(url->endpoint.port), buffer_size = 0;
-    getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &buffer_size, &(socklen_t){sizeof buffer_size});
-    session->may_batch = !url->tls && buffer_size >= 4 * BATCH_SIZE;
-    net_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-    net_set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)(2 * session->options.login->keepalive / MS(1)));
-    pthread_mutex_lock(&session->lock);
-    session->fd = fd;
-    pthread_mutex_unlock(&session->lock);
-}
-
-static enum status explain_refusal(struct session *session, const char *text, bool tls, int code,
-                                   struct problem *problem)
-{
-    static const char *const refusals[] = {[1] = "it does not speak MQTT 3.1.1",
-                                           [2] = "it refuses the client ID; set \"client_id\"",
-                                           [3] = "it is not ready",
-                                           [4] = "it refuses the user name or password; check them",
-                                           [5] = "it does not authorise us; check the user name and password"};
-    if (code > 0 && (size_t)code < COUNT_OF(refusals))
-        return fail(problem, STATUS_IO, "cannot connect to %s: %s", text, refusals[code]);
-    if (!tls)
-        return fail(problem, STATUS_IO,
-                    "cannot connect to %s: it gives no MQTT answer; check the port, and whether it needs mqtts://",
-                    text);
-    pthread_mutex_lock(&session->lock);
-    fail(problem, STATUS_IO,
-         "cannot connect to %s: TLS failed%s; check that the broker's certificate names this host, is in date and "
-         "is signed by \"ca_file\", and whether it wants \"cert_file\"",
-         text, session->tls_error.text);
-    pthread_mutex_unlock(&session->lock);
-    return STATUS_IO;
-}
-
-static int connect_client(struct session *session, const struct broker_url *url)
-{
-    const struct login *login = session->options.login;
-    MQTTClient_willOptions will = MQTTClient_willOptions_initializer;
-    will.topicName = session->options.will_topic;
-    will.message = "offline";
-    will.retained = will.qos = 1;
-
-    MQTTClient_SSLOptions tls = MQTTClient_SSLOptions_initializer;
-    tls.trustStore = login->ca_file;
-    tls.disableDefaultTrustStore = login->ca_file != NULL;
-    tls.keyStore = login->cert_file;
-    tls.privateKey = login->key_file;
-    tls.privateKeyPassword = login->key_password ? login->key_password : ""; /* never a prompt */
-    tls.enableServerCertAuth = tls.verify = 1;                               /* the second is the host name */
-    tls.ssl_error_cb = on_tls_error;
-    tls.ssl_error_context = session;
-
-    MQTTClient_connectOptions options = MQTTClient_connectOptions_initializer;
-    options.MQTTVersion = MQTTVERSION_3_1_1;
-    options.keepAliveInterval = (int)(login->keepalive / SECONDS(1));
-    options.connectTimeout = CONNECT_SECONDS;
-    options.cleansession = !session->options.persistent;
-    options.reliable = 0;
-    options.maxInflightMessages = 2 * WINDOW;
-    options.username = login->username;
-    options.password = login->password;
-    options.will = will.topicName ? &will : NULL;
-    options.ssl = url->tls ? &tls : NULL;
-
-    char address[ENDPOINT_TEXT_SIZE];
-    char *uri = alloc_format("%s://%s", url->tls ? "ssl" : "tcp", endpoint_print(&url->endpoint, address));
-    int code =
-        session->paho.create(&session->client, uri, session->options.client_id, MQTTCLIENT_PERSISTENCE_NONE, NULL);
-    free(uri);
-    if (code == MQTTCLIENT_SUCCESS)
-        code = session->paho.setCallbacks(session->client, session, NULL, on_message, on_delivery);
-    return code == MQTTCLIENT_SUCCESS ? session->paho.connect(session->client, &options) : code;
-}
-
-enum status session_connect(struct session *session, const char *text, bool wary, struct problem *problem)
-{
-    struct broker_url url;
-    enum status status = broker_url_parse(text, &url, problem);
-    if (status == STATUS_OK)
-        status = probe(session, &url, wary, problem);
-    if (status == STATUS_OK)
-        status = paho_load(&session->paho, url.tls, problem);
-    if (status != STATUS_OK)
-        return status;
-
-    pthread_mutex_lock(&session->lock);
-    session->landed_count = 0;
-    session->tls_error.text[0] = '\0';
-    pthread_mutex_unlock(&session->lock);
-    session->flight_count = session->published = 0;
-    session->corked = false;
-    session->batched = 0;
-
-    worker_rest(session->worker); /* Paho's wait has a timeout of its own */
-    if (session->options.connect_lock)
-        pthread_mutex_lock(session->options.connect_lock);
-    int code = connect_client(session, &url);
-    if (code == MQTTCLIENT_SUCCESS)
-        adopt_socket(session, &url);
-    if (session->options.connect_lock)
-        pthread_mutex_unlock(session->options.connect_lock);
-    worker_beat(session->worker);
-
-    session->failed = code != MQTTCLIENT_SUCCESS;
-    if (!session->failed)
-        return STATUS_OK;
-    session_disconnect(session, 0);
-    return explain_refusal(session, text, url.tls, code, problem);
-}
-
 static void give_up(struct session *session, const char *reason)
 {
     if (!session->failed)
         fail(&session->problem, STATUS_IO, "%s", reason);
     session->failed = true;
+}
+
+static void note_progress(struct session *session)
+{
+    usec now = clock_now();
+    if (now - session->progress_at > session->stall || now > session->stall_ended + STALL_MEMORY) {
+        session->stall = now - session->progress_at;
+        session->stall_ended = now;
+    }
+    session->progress_at = now;
+}
+
+bool session_was_stalled(const struct session *session, usec duration)
+{
+    usec now = clock_now();
+    return (session->flight_count && now > session->progress_at + duration) ||
+           (session->stall > duration && now < session->stall_ended + STALL_MEMORY);
 }
 
 static void collect_acknowledgements(struct session *session)
@@ -269,7 +64,7 @@ static void collect_acknowledgements(struct session *session)
             if (session->flights[j].token == landed[i]) {
                 uint64_t tag = session->flights[j].tag;
                 session->flights[j] = session->flights[--session->flight_count];
-                session->progress_at = clock_now();
+                note_progress(session);
                 if (tag)
                     session->options.acknowledged(session->options.context, tag);
                 break;
@@ -360,6 +155,8 @@ void session_subscribe(struct session *session, const char *filter)
     if (!session->failed &&
         session->paho.subscribeMany(session->client, 1, (char *const *)&filter, &qos) != MQTTCLIENT_SUCCESS)
         give_up(session, "the broker did not answer a subscription");
+    if (qos == MQTT_BAD_SUBSCRIBE)
+        log_warning("mqtt", "the broker refuses the subscription to %s; allow it in its ACL", filter);
     worker_beat(session->worker);
 }
 
@@ -413,6 +210,7 @@ bool session_has_failed(const struct session *session)
 
 void session_cut(struct session *session)
 {
+    session_cut_connecting(session);
     pthread_mutex_lock(&session->lock);
     if (session->fd >= 0)
         shutdown(session->fd, SHUT_RDWR);

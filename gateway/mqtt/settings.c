@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -99,6 +100,12 @@ static void check_broker(void *section, struct option_check *check)
     check_urls(settings, check);
     check_login(&settings->login, check);
     check->claim(check, "id", "broker ID", broker_name(settings, name));
+    if (settings->commands) { /* or each would be obeyed twice */
+        char *source = alloc_format("%s %s", *(const char *const *)settings->urls.items, settings->prefix);
+        if (!strchr(source, '@'))
+            check->claim(check, "url", "source of commands", source);
+        free(source);
+    }
 }
 
 static const struct option rule_options[] = {
@@ -141,7 +148,7 @@ static const struct option broker_options[] = {
     {"id", OPTION_ID, AT(id), "Names it in logs, and names its outbox. Made from the first URL if absent."},
     {"username", OPTION_TEXT, AT(login.username), "For the broker."},
     {"password", OPTION_SECRET, AT(login.password), "For the broker."},
-    {"client_id", OPTION_TEXT, AT(login.client_id), "<prefix>-<gateway> if absent."},
+    {"client_id", OPTION_TEXT, AT(login.client_id), "If absent: <prefix>-<gateway>, and @<id> if there is an id."},
     {"ca_file", OPTION_PATH, AT(login.ca_file),
      "The authority that signed the broker's certificate; the system's if absent."},
     {"cert_file", OPTION_PATH, AT(login.cert_file), "This gateway's certificate, as PEM."},

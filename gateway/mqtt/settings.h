@@ -7,6 +7,8 @@
 
 #define DEFAULT_PREFIX "busbar"
 
+enum { MOST_BROKERS = 8 };
+
 /* How to get in. The commands that only listen to a broker need no more than this. */
 struct login {
     const char *username, *password, *client_id;

@@ -19,14 +19,33 @@ static bool is_superseded(const struct change *change)
     return now.version != change->reading.version;
 }
 
+static void publish_state(struct broker *broker, const struct point *point, const char *text)
+{
+    char topic[TOPIC_SIZE];
+    broker_publish(broker, broker_topic(broker, topic, device_id(point_device(point)), "state", point_spec(point)->id),
+                   text, PUBLISH_RETAINED);
+}
+
+/* A bare value cannot say that it is stale, so what has not been read again by now is unknown until it is. */
+static void withdraw_stale_values(struct broker *broker, struct device *device)
+{
+    struct point_list points = device_is_online(device) ? device_points(device) : (struct point_list){0};
+    for (size_t i = 0; i < points.count; i++) {
+        struct reading reading = point_read(points.items[i]);
+        if (reading.quality == QUALITY_STALE)
+            publish_state(broker, points.items[i], "None");
+        reading_release(&reading);
+    }
+    point_list_release(&points);
+}
+
 static void publish_value(struct broker *broker, const struct change *change)
 {
-    const struct point_spec *spec = point_spec(change->point);
-    char topic[TOPIC_SIZE], scratch[NUMBER_TEXT_SIZE];
-    bool removed = change->kind == CHANGE_POINT_REMOVED;
-    if (removed || !is_superseded(change))
-        broker_publish(broker, broker_topic(broker, topic, device_id(change->device), "state", spec->id),
-                       removed ? "" : reading_text(spec, &change->reading, scratch), PUBLISH_RETAINED);
+    char scratch[NUMBER_TEXT_SIZE];
+    if (change->kind == CHANGE_POINT_REMOVED)
+        publish_state(broker, change->point, "");
+    else if (!is_superseded(change))
+        publish_state(broker, change->point, reading_text(point_spec(change->point), &change->reading, scratch));
 }
 
 static void publish_about(struct broker *broker, const struct device *device, const char *level, const char *text)
@@ -57,6 +76,8 @@ static void publish_change(void *broker, const struct change *change)
                        change_event_json(change), PUBLISH_QOS_1);
         break;
     case CHANGE_ONLINE:
+        if (change->reading.number != 0)
+            withdraw_stale_values(broker, change->device);
         publish_about(broker, change->device, "status", change->reading.number != 0 ? "online" : "offline");
         break;
     case CHANGE_DEVICE:

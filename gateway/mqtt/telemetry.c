@@ -30,8 +30,8 @@ static void *create(struct broker *broker)
     struct sender *sender = alloc_zeroed(1, sizeof *sender);
     sender->broker = broker;
     sender->first_tag = 1;
-    sender->recorder = recorder_start(broker_core(broker), broker_id(broker), broker_data_dir(broker),
-                                      &settings->outbox, broker_worker(broker));
+    sender->recorder =
+        recorder_start(broker_surroundings(broker), broker_id(broker), &settings->outbox, broker_worker(broker));
     return sender;
 }
 

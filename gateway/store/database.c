@@ -116,18 +116,25 @@ enum status database_open(struct database *database, const char *path, const str
     return database->corrupt ? open_once(database, path, format, problem) : status;
 }
 
+bool database_rename(const char *from, const char *to)
+{
+    static const char *const suffixes[] = {"-wal", "-shm"};
+    bool renamed = rename(from, to) == 0;
+    for (size_t i = 0; renamed && i < COUNT_OF(suffixes); i++) {
+        char *old = alloc_format("%s%s", from, suffixes[i]), *new = alloc_format("%s%s", to, suffixes[i]);
+        rename(old, new);
+        free(old);
+        free(new);
+    }
+    return renamed;
+}
+
 static void set_aside(const char *path)
 {
-    static const char *const suffixes[] = {"", "-wal", "-shm"};
-    long long stamp = clock_wall();
-    for (size_t i = 0; i < COUNT_OF(suffixes); i++) {
-        char *from = alloc_format("%s%s", path, suffixes[i]),
-             *to = alloc_format("%s.corrupt-%lld%s", path, stamp, suffixes[i]);
-        if (rename(from, to) == 0 && i == 0)
-            log_warning("store", "%s is corrupt; it is set aside as %s, and a new one is started", path, to);
-        free(from);
-        free(to);
-    }
+    char *aside = alloc_format("%s.corrupt-%lld", path, (long long)clock_wall());
+    if (database_rename(path, aside))
+        log_warning("store", "%s is corrupt; it is set aside as %s, and a new one is started", path, aside);
+    free(aside);
 }
 
 void database_close(struct database *database)

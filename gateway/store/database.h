@@ -29,6 +29,8 @@ enum status database_open(struct database *database, const char *path, const str
 /* Finalise the statements first. Sets the file aside if it has proved damaged. */
 void database_close(struct database *database);
 
+bool database_rename(const char *from, const char *to); /* a closed one, with its log */
+
 enum status database_run(struct database *database, const char *sql, struct problem *problem);
 enum status database_prepare(struct database *database, const char *sql, sqlite3_stmt **statement,
                              struct problem *problem);

@@ -70,6 +70,11 @@ static void note_outcome(struct outbox *outbox, enum status status, const struct
     }
 }
 
+char *outbox_path(const char *data_dir, const char *broker)
+{
+    return alloc_format("%s/outbox-%s.db", data_dir, broker);
+}
+
 struct outbox *outbox_open(const char *path, int64_t max_size)
 {
     struct outbox *outbox = alloc_zeroed(1, sizeof *outbox);

@@ -35,6 +35,7 @@ struct outbox_figures {
 
 struct outbox;
 
+char *outbox_path(const char *data_dir, const char *broker); /* the caller's to free */
 struct outbox *outbox_open(const char *path, int64_t max_size);
 void outbox_close(struct outbox *outbox); /* commits */
 

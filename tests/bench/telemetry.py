@@ -86,10 +86,9 @@ def fleet():
 @measurement
 def metered():
     """MQTT bytes a day for the demo's telemetry, as it comes and thinned."""
-    thinned = {"flush": "1min", "snapshot": "1h",
-               "points": [{"match": f"*/{pattern}", "min_interval": "1min"} for pattern in (
-        "battery_voltage", "battery_soc", "solar_power", "load_power", "grid_power", "battery_power", "*_energy",
-        "problem")]}
+    chosen = "battery_voltage battery_soc solar_power load_power grid_power battery_power *_energy problem".split()
+    points = [{"match": f"*/{pattern}", "min_interval": "1min"} for pattern in chosen]
+    thinned = {"flush": "1min", "snapshot": "1h", "points": points}
     with bench_rig() as rig:
         broker = rig.broker()
         links = {"everything": Link(rig, broker.port), "thinned": Link(rig, broker.port)}

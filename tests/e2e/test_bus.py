@@ -133,3 +133,16 @@ def test_a_flood_of_commands_is_bounded_and_each_gets_one_result(rig):
     assert set(codes) <= {200, 503, 504} and 200 in codes
     assert gateway.bus("solar")["errors"]["queue_full"] == codes.count(503)
     assert gateway.log.count("command: solar raw_read") == 100
+
+
+def test_a_command_that_comes_during_a_long_one_does_not_wait_for_the_next_poll(rig):
+    sim = controller(rig)
+    gateway = rig.gateway(solar(sim, poll="1h"))
+    gateway.wait_value("solar", "float_voltage")
+    sim.set(turnaround="20ms")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        for _ in range(3):
+            history = pool.submit(gateway.act, "solar", "history", days=1)
+            while not history.done():
+                assert gateway.act("solar", "raw_read", address=50).status == 200
+            assert history.result().status == 200

@@ -59,6 +59,8 @@ def test_a_file_as_people_save_and_type_it_means_the_same_as_a_clean_one(rig):
     ("mqtt://", "mqtt://me:secret@", "busbar.yaml:3: mqtt[0].url: a URL is shown in logs"),
     ("writes: true", "writes: true\n  - {id: solar, protocol: rct, port: /dev/x}",
      'the bus "solar" is already used on line 5'),
+    ("mqtt:\n", "```yaml\nmqtt:\n", "this line is a Markdown fence"),
+    ("baud: 2400", "baud: 2401\n    pol: 1s", "2401 is not a standard speed"),
     (CLEAN, "", "busbar.yaml:1: the file is empty"),
 ])
 def test_a_mistake_gets_its_line_and_its_cure(rig, right, wrong, message):

@@ -1,6 +1,7 @@
 import json
 import pathlib
 import re
+import resource
 import time
 
 import pytest
@@ -86,6 +87,27 @@ def test_collect_removes_duplicates_and_reports_gaps_across_its_own_restarts(rig
     assert json.loads(collector.lines()[0]) == {"gateway": "shed", "stream": "s1", "seq": 1, "device": "d",
                                                 "time": 1766300000001, "values": {"r_1": 1}}
     assert collector.log.count("gap") == 1 and "messages 3 to 5 are missing" in collector.log
+
+
+def test_collect_takes_new_readings_from_a_gateway_restored_from_a_backup(rig):
+    broker = rig.broker()
+    collector, client = Collector(rig, broker.url), broker.client("nothing")
+    for payload in [message(1), message(2), message(3), {**message(7), "seq": 2}, {**message(8), "seq": 3}]:
+        client.publish("busbar/shed/telemetry", payload)
+    until(lambda: collector.values() == [1, 2, 3, 7, 8])
+    assert "starts again at message 2" in collector.log
+
+
+def test_collect_loses_nothing_to_a_full_disk(rig):
+    broker = rig.broker()
+    (rig.folder / "collected").write_text("{}\n" * 4000)
+    collector, client = Collector(rig, broker.url), broker.client("nothing")
+    resource.prlimit(collector.process.pid, resource.RLIMIT_FSIZE, (12020, resource.RLIM_INFINITY))
+    for seq in range(1, 6):
+        client.publish("busbar/shed/telemetry", message(seq))
+    collector.wait_log("cannot write")
+    resource.prlimit(collector.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    until(lambda: collector.values() == [1, 2, 3, 4, 5])
 
 
 def test_collect_writes_influx_lines_in_which_text_stays_text(rig):

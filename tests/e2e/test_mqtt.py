@@ -9,6 +9,7 @@ import pytest
 from harness import holds, until
 from harness.certificates import Authority
 from harness.devices import controller, counters, counting, solar
+from harness.link import Link
 
 VOLTAGE = "busbar/gw/solar/state/battery_voltage"
 FLOAT = "busbar/gw/solar/state/float_voltage"
@@ -176,7 +177,8 @@ def test_a_password_is_used_and_never_shown(rig):
     secret.write_bytes(b"open sesame\r\n")
     broker = rig.broker(f"allow_anonymous false\npassword_file {passwords}")
     gateway = rig.gateway(mqtt=[{"id": "good", "url": broker.url, "username": "shed", "password_file": str(secret)},
-                                {"id": "bad", "url": broker.url, "username": "shed", "password": "shut sesame"}])
+                                {"id": "bad", "url": broker.url, "username": "shed", "password": "shut sesame",
+                                 "commands": False}])
     until(lambda: broker_of(gateway, 0)["connected"])
     assert "user name and password" in until(lambda: broker_of(gateway, 1)["fault"])
     assert "sesame" not in gateway.log + gateway.request("GET", "status").text
@@ -199,3 +201,55 @@ def test_tls_connects_only_when_both_ends_check_out(rig, names, trusted, with_ce
     state = until(lambda: (now := broker_of(gateway)) and (now["connected"] or now["fault"]) and now)
     assert state["connected"] is connects
     assert connects or ("TLS" in state["fault"] and "as busbar-gw" not in broker.log)
+
+
+def test_a_value_from_before_an_outage_is_not_passed_off_as_live(rig):
+    sim, broker = controller(rig), rig.broker()
+    rig.gateway(solar(sim, timeout="150ms"), mqtt=broker)
+    client = broker.client()
+    client.wait(FLOAT, "27.6")
+    sim.set(silent=True)
+    client.wait("busbar/gw/solar/status", "offline")
+    for line in ("ram 86 140", "eeprom 36 140", "turnaround 20ms", "silent false"):
+        sim.ask(line)
+    client.wait(FLOAT, "28.0")
+    order = [each.payload for each in client.messages if each.topic in (FLOAT, "busbar/gw/solar/status")]
+    assert order[-4:] == ["offline", "None", "online", "28.0"]
+
+
+def test_an_expired_command_is_not_sent(rig):
+    sim, broker = controller(rig), rig.broker()
+    rig.gateway(solar(sim, writes=True), mqtt=broker)
+    client, now = broker.client(), int(time.time() * 1000)
+    client.wait(FLOAT, "27.6")
+    assert "expired" in client.command(SET_FLOAT, {"value": 28, "expires": now - 1})["error"]
+    assert sim.ask("eeprom 36") == "138"
+    assert client.command(SET_FLOAT, {"value": 28, "expires": now + 10 ** 9})["status"] == "confirmed"
+
+
+def test_a_result_that_a_dead_link_swallowed_is_sent_again(rig):
+    sim, broker = controller(rig), rig.broker()
+    link, client = Link(rig, broker.port), broker.client()
+    gateway = rig.gateway(solar(sim, writes=True), mqtt={"url": link.url, "keepalive": "2s"})
+    client.wait(FLOAT, "27.6")
+    sim.set(turnaround="100ms")
+    client.publish(SET_FLOAT, {"value": 28, "id": 1})
+    until(lambda: sim.ask("eeprom 36") == "140")
+    link.swallowing = True
+    until(lambda: not broker_of(gateway)["connected"])
+    link.swallowing = False
+    assert json.loads(client.wait("busbar/gw/solar/result"))["status"] == "confirmed"
+
+
+@pytest.mark.threads
+def test_a_peer_that_never_answers_is_cut_short_for_a_broker_that_does(rig):
+    port, broker = rig.free_port(), rig.broker(start=False)
+    with socket.create_server(("127.0.0.1", port)) as mute:
+        gateway = rig.gateway(mqtt=[{"url": f"mqtt://127.0.0.1:{port}"}, broker])
+        mute.accept()[0].close()
+        with mute.accept()[0] as held:
+            assert b"MQTT" in held.recv(100)
+            broker.start()
+            held.settimeout(8)  # Paho's own wait is ten seconds
+            assert held.recv(100) == b""
+        until(lambda: broker_of(gateway, 1)["connected"])

@@ -1,6 +1,8 @@
 """Reloading, supervision and the data folder."""
+import ctypes
 import fcntl
 import os
+import pathlib
 import signal
 import socket
 import sqlite3
@@ -9,6 +11,7 @@ import subprocess
 import pytest
 
 from harness import until
+from harness.broker import accepts
 from harness.devices import controller, counters, counting, solar
 
 
@@ -59,12 +62,18 @@ def test_a_bad_reload_leaves_the_old_configuration_running_and_says_why(rig):
         assert gateway.online("solar") and gateway.bus("solar")["opens"] == 1
 
 
-def test_a_reload_can_change_the_token(rig):
+def test_a_reload_can_change_the_token_and_the_address(rig):
     gateway = rig.gateway()
     gateway.config["http"]["token"] = "new"
     assert reload(rig, gateway).returncode == 0
     gateway.wait_log("is applied")
     assert gateway.request("GET", "devices").status == 401
+
+    gateway.port = rig.free_port()
+    gateway.config["http"] = {"listen": str(gateway.port), "token": "newer"}
+    gateway.write_config()
+    assert rig.run("reload", "-c", gateway.file).stdout == "sent\n"
+    until(lambda: rig.run("status", "-c", gateway.file).returncode == 0)
 
 
 def test_the_supervisor_hears_of_readiness_and_an_absent_device_does_not_stop_the_watchdog(rig):
@@ -80,23 +89,28 @@ def test_the_supervisor_hears_of_readiness_and_an_absent_device_does_not_stop_th
 
 
 def test_a_stuck_thread_fails_the_health_check(rig):
-    """A log that nobody reads is a real way for a bus's thread to block."""
-    sim = controller(rig, silent=True)
-    gateway = rig.gateway(solar(sim), start=False)
-    gateway.write_config()
-    reader, writer = os.pipe()
-    size = fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096)
-    gateway.launch(stderr=writer, stdout=subprocess.DEVNULL)
-    log = b""
-    while b"offline" not in log:
-        log += os.read(reader, size)
-    os.write(writer, b"." * size)
-    sim.set(silent=False)
+    gateway = rig.gateway(solar(controller(rig)))
+    gateway.wait_online("solar")
+    tasks = pathlib.Path(f"/proc/{gateway.process.pid}/task").iterdir()
+    thread = next(int(task.name) for task in tasks if (task / "comm").read_text() == "solar\n")
+    ptrace, seize, interrupt, detach = ctypes.CDLL(None).ptrace, 0x4206, 0x4207, 17
+    assert ptrace(seize, thread, None, None) == ptrace(interrupt, thread, None, None) == 0
     try:
         assert "stuck" in until(lambda: gateway.request("GET", "/healthz").json.get("detail"), 90)
     finally:
-        os.read(reader, size)
+        ptrace(detach, thread, None, None)
     until(lambda: gateway.request("GET", "/healthz").status == 200)
+
+
+def test_a_log_that_nobody_reads_holds_nothing_up(rig):
+    gateway = rig.gateway(solar(controller(rig)), start=False)
+    gateway.write_config()
+    reader, writer = os.pipe()
+    os.write(writer, b"." * fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096))
+    gateway.launch(stderr=writer, stdout=subprocess.DEVNULL)
+    until(lambda: accepts(gateway.port))
+    gateway.wait_value("solar", "battery_voltage")
+    assert gateway.act("solar", "raw_read", address=50).status == 200
     gateway.stop()
     os.close(reader)
     os.close(writer)

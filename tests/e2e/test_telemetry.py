@@ -86,6 +86,21 @@ def test_nothing_is_lost_to_a_link_that_silently_swallows_bytes(rig):
     record.assert_whole()
 
 
+@pytest.mark.threads
+def test_nothing_is_lost_to_reloads_even_one_that_corrects_the_url(rig):
+    broker = rig.broker()
+    record = Record(broker.client(TOPIC))
+    entry = {**uplink(f"mqtt://127.0.0.1:{rig.free_port()}"), "id": None}
+    gateway = rig.gateway(counting(counters(rig), poll="2ms"), mqtt=entry)
+    until(lambda: backlog(gateway)["readings"] > 100)
+    for seconds in range(10, 16):
+        entry.update(url=broker.url, keepalive=f"{seconds}s")
+        gateway.write_config()
+        assert gateway.request("POST", "reload").status == 200
+    record.catch_up(gateway, 10)
+    record.assert_whole()
+
+
 def test_fifty_kills_lose_only_what_was_not_yet_flushed(rig):
     broker, chance = rig.broker(), random.Random(8)
     link, go_live = listening_first(rig, broker)

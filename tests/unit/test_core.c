@@ -242,6 +242,19 @@ static void a_command_reaches_the_bus_only_past_every_rule(void **state)
     assert_int_equal(bench->results, 7);
 }
 
+static void an_action_that_comes_and_goes_is_kept_once(void **state)
+{
+    struct bench *bench = *state;
+    device_add_action(bench->device, &(struct action_spec){"forget"});
+    const struct action_spec *first = device_action(bench->device, "forget");
+    device_remove_action(bench->device, "forget");
+    device_add_action(bench->device, &(struct action_spec){"forget"});
+    assert_ptr_equal(device_action(bench->device, "forget"), first);
+    device_remove_action(bench->device, "forget");
+    device_add_action(bench->device, &(struct action_spec){"forget", .risky = true});
+    assert_true(device_action(bench->device, "forget")->risky);
+}
+
 static void a_full_queue_refuses_and_counts(void **state)
 {
     struct bench *bench = *state;
@@ -290,6 +303,7 @@ int main(void)
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_jump_needs_a_second_reading_and_a_spike_is_never_taken, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_command_reaches_the_bus_only_past_every_rule, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(an_action_that_comes_and_goes_is_kept_once, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_full_queue_refuses_and_counts, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_change_to_memory_counts_as_saved_only_once_a_write_has_succeeded, set_up,
                                         tear_down),

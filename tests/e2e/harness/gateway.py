@@ -25,7 +25,8 @@ class Gateway(OwnProcess):
 
     def __init__(self, program, port, folder, config, env):
         folder.mkdir()
-        self.port, self.url, self.file, self.data = port, f"http://127.0.0.1:{port}", folder / "busbar.json", folder / "data"
+        self.port, self.url = port, f"http://127.0.0.1:{port}"
+        self.file, self.data = folder / "busbar.json", folder / "data"
         self.config = {**config, "gateway": {"id": "gw", "data_dir": str(self.data), **config.get("gateway", {})},
                        "http": {"listen": f"127.0.0.1:{port}", **config.get("http", {})}}
         self.token = self.config["http"].get("token")
