@@ -232,8 +232,6 @@ enum status session_connect(struct session *session, const char *text, bool wary
     enum status status = broker_url_parse(text, &url, problem);
     if (status == STATUS_OK)
         status = probe(session, &url, wary, problem);
-    if (status == STATUS_OK)
-        status = paho_load(&session->paho, url.tls, problem);
     if (status != STATUS_OK)
         return status;
 
@@ -241,8 +239,11 @@ enum status session_connect(struct session *session, const char *text, bool wary
         return fail(problem, STATUS_STOPPED, "stopping");
     session->flight_count = session->batched = session->published = 0;
     session->corked = false;
-    int code = take_turn_at_connecting(session, &url);
+    status = paho_load(&session->paho, url.tls, problem);
+    int code = status == STATUS_OK ? take_turn_at_connecting(session, &url) : MQTTCLIENT_FAILURE;
     leave_turnstile(session->options.turnstile);
+    if (status != STATUS_OK)
+        return status;
 
     session->failed = code != MQTTCLIENT_SUCCESS;
     if (!session->failed)

@@ -39,7 +39,7 @@ def test_a_reload_restarts_only_what_changed(rig):
     gateway.write_config()
     gateway.signal(signal.SIGHUP)
     until(lambda: ("removed", {"device": "solar"}) in events)
-    until(lambda: not broker.retained("busbar/gw/solar/#"))
+    until(lambda: not broker.retained("busbar/gw/solar/#"), what=lambda: broker.retained("busbar/gw/solar/#"))
 
     values = [data["value"] for name, data in list(events) if name == "value" and data["point"] == "r_1"]
     assert values == list(range(values[0], values[0] + len(values)))
