@@ -29,7 +29,8 @@ enum { BUS_MOST_DEVICES = 256, BUS_MISSES = 3 };
 struct device *bus_add_device(struct bus *bus, const char *id, void *context);
 
 /* The same for a device found on the wire. It is remembered: after a restart it is listed as offline, with a NULL
- * context, until it is found again or someone runs its `forget` action, which the bus layer provides. */
+ * context, until it is found again or someone runs its `forget` action, which the bus layer provides.
+ * An ID of the form <another bus>-<number> is refused. */
 struct device *bus_discover_device(struct bus *bus, const char *id, void *context);
 
 /* The device is no longer the driver's: its jobs end, its context is cleared and it is offline. Only such a
@@ -67,8 +68,7 @@ struct job *bus_add_setup(struct bus *bus, struct device *device, job_function *
 void bus_repeat_setup(struct bus *bus, struct device *device);
 
 void job_run_at(struct job *job, usec when); /* also from within the job, overruling its period once */
-void job_set_period(struct job *job, usec period);
-void job_remove(struct job *job); /* also from within the job */
+void job_remove(struct job *job);            /* also from within the job */
 
 /* ---- The wire ---- */
 

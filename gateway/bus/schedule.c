@@ -35,11 +35,6 @@ void job_run_at(struct job *job, usec when)
     job->moved = true;
 }
 
-void job_set_period(struct job *job, usec period)
-{
-    job->period = period;
-}
-
 /* It is freed later, since it may be the one that is running. */
 void job_remove(struct job *job)
 {

@@ -8,9 +8,14 @@
 /* For a counter of unknown rating: more than a site with one gateway draws, and less than a corrupt value. */
 #define USUAL_MOST_WATTS 1e6
 
+bool guard_is_lasting(const struct point_spec *spec)
+{
+    return spec->counter == COUNTER_LIFETIME || (spec->counter == COUNTER_NET && spec->max_rate > 0);
+}
+
 bool guard_is_needed(const struct point_spec *spec)
 {
-    return spec->limit > 0 || spec->jump > 0 || spec->counter == COUNTER_LIFETIME || spec->counter == COUNTER_RESETTING;
+    return spec->limit > 0 || spec->jump > 0 || guard_is_lasting(spec) || spec->counter == COUNTER_RESETTING;
 }
 
 static double hourly_rise(const struct point_spec *spec)
@@ -25,9 +30,9 @@ static double hourly_rise(const struct point_spec *spec)
 static bool follows(const struct point_spec *spec, struct guard_level from, struct guard_level to)
 {
     double rise = to.value - from.value;
-    if (spec->counter == COUNTER_LIFETIME) {
+    if (guard_is_lasting(spec)) {
         double hours = (double)(later(to.time - from.time, 0) + RISE_ALLOWANCE) / (double)MINUTES(60);
-        return rise >= 0 && rise <= hourly_rise(spec) * hours;
+        return (rise >= 0 || spec->counter == COUNTER_NET) && fabs(rise) <= hourly_rise(spec) * hours;
     }
     if (spec->counter == COUNTER_RESETTING && rise < 0)
         return false;
@@ -37,7 +42,7 @@ static bool follows(const struct point_spec *spec, struct guard_level from, stru
 /* How many readings in a row it takes to believe a level that does not follow from the trusted one. */
 static unsigned agreement_needed(const struct guard *guard, const struct point_spec *spec, double value)
 {
-    if (spec->counter != COUNTER_LIFETIME)
+    if (!guard_is_lasting(spec))
         return guard->known || spec->jump > 0 ? 2 : 1;
     if (!guard->known)
         return value == 0 ? 3 : 2;
@@ -55,7 +60,7 @@ enum verdict guard_judge(struct guard *guard, const struct point_spec *spec, dou
         guard->agreeing = guard->agreeing && follows(spec, guard->candidate, level) ? guard->agreeing + 1 : 1;
         guard->candidate = level;
         if (guard->agreeing < agreement_needed(guard, spec, value))
-            return guard->known && spec->counter == COUNTER_LIFETIME ? VERDICT_WITHHELD : VERDICT_READ_AGAIN;
+            return guard->known && guard_is_lasting(spec) ? VERDICT_WITHHELD : VERDICT_READ_AGAIN;
     }
     *guard = (struct guard){.known = true, .trusted = level};
     return VERDICT_TAKEN;

@@ -5,7 +5,8 @@
  *   once the next reading agrees.
  * - A lifetime counter that falls, or rises faster than its `max_rate`: withheld, since one false zero books the
  *   whole total again in Home Assistant. A meter that really was reset or replaced keeps to its new level, which
- *   is adopted after GUARD_AGREEMENT readings in a row, or twice as many if it is exactly zero. */
+ *   is adopted after GUARD_AGREEMENT readings in a row, or twice as many if it is exactly zero.
+ * - A net counter with a `max_rate`: the same, but it may fall as fast as it may rise. */
 #pragma once
 
 #include <stdbool.h>
@@ -28,4 +29,5 @@ struct guard {
 };
 
 bool guard_is_needed(const struct point_spec *spec);
+bool guard_is_lasting(const struct point_spec *spec); /* its level is worth keeping over a restart */
 enum verdict guard_judge(struct guard *guard, const struct point_spec *spec, double value, usec now);

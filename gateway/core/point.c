@@ -104,7 +104,7 @@ struct point *point_create(struct device *device, const struct point_spec *spec)
     point->device = device_hold(device);
     if (guard_is_needed(spec)) {
         point->guard = alloc_zeroed(1, sizeof *point->guard);
-        if (spec->counter == COUNTER_LIFETIME)
+        if (guard_is_lasting(spec))
             recall_counter(point);
     }
     return point;
@@ -174,7 +174,7 @@ static enum verdict pass_guard(struct point *point, double number)
 {
     struct guard before = *point->guard;
     enum verdict verdict = guard_judge(point->guard, &point->spec, number, clock_now());
-    if (verdict == VERDICT_TAKEN && point->spec.counter == COUNTER_LIFETIME &&
+    if (verdict == VERDICT_TAKEN && guard_is_lasting(&point->spec) &&
         (!before.known || before.trusted.value != number)) {
         char key[COUNTER_KEY_SIZE];
         bool new_level = !before.known || before.agreeing > 0;

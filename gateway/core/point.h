@@ -81,7 +81,7 @@ struct point_spec {
     /* Plausibility; see core/guard.h. */
     float limit;    /* no true reading is larger than this, of either sign */
     float jump;     /* a larger change needs a second reading: for protocols with a weak check or none */
-    float max_rate; /* the most that a lifetime counter rises in an hour */
+    float max_rate; /* the most that a lifetime counter rises, or a net one moves, in an hour */
 
     const void *binding; /* the driver's own; not copied */
 };
