@@ -136,6 +136,9 @@ void gateway_apply(struct gateway *gateway, struct settings *settings)
 {
     struct members *buses = &gateway->buses;
     struct device_list before = device_list(gateway->core);
+    struct point_list *points = alloc_zeroed(before.count, sizeof *points);
+    for (size_t i = 0; i < before.count; i++)
+        points[i] = device_points(before.items[i]);
     struct members leaving = rearrange(buses, &bus_table, &settings->buses, settings);
     core_set_rearranging(gateway->core, true);
     stop_buses(&leaving);
@@ -147,8 +150,11 @@ void gateway_apply(struct gateway *gateway, struct settings *settings)
     for (size_t i = 0; fresh[i]; i++)
         bus_recall_devices(fresh[i]);
     core_set_rearranging(gateway->core, false);
-    for (size_t i = 0; i < before.count; i++)
-        device_bury(before.items[i]);
+    for (size_t i = 0; i < before.count; i++) {
+        device_bury(before.items[i], &points[i]);
+        point_list_release(&points[i]);
+    }
+    free(points);
     device_list_release(&before);
     core_flush(gateway->core);
 

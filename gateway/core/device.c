@@ -107,11 +107,15 @@ void device_retire(struct device *device)
     unlist(device, false);
 }
 
-void device_bury(struct device *device)
+void device_bury(struct device *device, const struct point_list *points)
 {
+    struct reading now = {.time = clock_wall()};
     lock(device);
-    if (!find_device(device->core, device->origin.id))
-        ring_add(device->core, (struct change){CHANGE_DEVICE_REMOVED, device, .reading.time = clock_wall()});
+    if (!find_device(device->core, device->origin.id)) {
+        for (size_t i = 0; i < points->count; i++)
+            ring_add(device->core, (struct change){CHANGE_POINT_REMOVED, device, points->items[i], now});
+        ring_add(device->core, (struct change){CHANGE_DEVICE_REMOVED, device, NULL, now});
+    }
     unlock(device);
 }
 

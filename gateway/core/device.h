@@ -39,7 +39,8 @@ struct point_list {
 struct device *device_add(struct core *core, const struct device_origin *origin);
 void device_remove(struct device *device); /* it is gone for good, and the pointer with it */
 void device_retire(struct device *device); /* the same, but expected back: nothing published is cleared */
-void device_bury(struct device *device);   /* a retired one, still held, has not come back after all */
+/* Announces the removal of a retired device, still held, with the points it had; unless its ID is listed again. */
+void device_bury(struct device *device, const struct point_list *points);
 void device_set_online(struct device *device, bool online); /* going offline makes its points stale */
 void device_set_described(struct device *device);           /* it has all the points that it is going to have */
 
