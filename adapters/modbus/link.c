@@ -106,6 +106,10 @@ static usec deadline_for(const struct modbus_link *link, const struct modbus_req
 /* Sends markers until no reply that is owed could pass for the answer to `request`, and waits for silence. */
 static enum status clear_the_way(struct modbus_peer *peer, const struct modbus_request *request)
 {
+    /* Before a reload, this bus may have asked something that is still unanswered. */
+    if (peer->link->framing == MODBUS_RTU && !peer->replies && !peer->debt_count &&
+        !bus_settings(peer->link->bus)->scanning)
+        add_debt(peer, request);
     enum status status = await_silence(peer);
     while (status == STATUS_OK && is_owed(peer, request)) {
         struct modbus_request marker = *request;

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from harness import holds, until
+from home_assistant import HomeAssistant
 from modbus_peers.laggard import Laggard
 
 
@@ -145,6 +146,16 @@ def test_a_late_reply_is_never_taken_for_the_next_requests(rig, framing):
         assert set(client.all(f"busbar/gw/d/state/{id}")) <= {str(value), "None"}
 
 
+def test_a_reply_to_the_gateways_last_run_is_not_taken_for_its_first_request(rig):
+    slave, broker = rig.enter_context(Laggard("rtu")), rig.broker()
+    client = broker.client("busbar/gw/d/state/#")
+    slave.owed.append(slave.reply_to(bytes.fromhex("01 03 00c8 0001")))
+    rig.gateway({"id": "bus", "protocol": "modbus", "port": slave.port, "framing": "rtu", "poll": "10ms",
+                 "devices": [{"id": "d", "points": [holding("a", 100)]}]}, mqtt=broker)
+    client.wait("busbar/gw/d/state/a", "100")
+    assert set(client.all("busbar/gw/d/state/a")) <= {"100", "None"}
+
+
 def test_a_noisy_line_gives_no_wrong_value(rig):
     sim, broker = rig.sim("modbus", registers=1000, paced=False, baud=115200, echo=True), rig.broker()
     client = broker.client("busbar/gw/d/state/#")
@@ -224,3 +235,17 @@ def test_the_scan_finds_every_slave_behind_a_modbus_gateway(rig):
     scanned = rig.run("scan", "modbus", rig.sim("modbus", tcp=True, paced=False).port, "timeout=10s")
     devices = yaml.safe_load(scanned.stdout)["buses"][0]["devices"]
     assert [device.get("profile") for device in devices] == ["eastron-sdm120", None, "epever-tracer", "eastron-sdm630"]
+
+
+def test_a_point_that_is_taken_out_is_cleared_though_its_slave_is_silent(rig):
+    sim, broker = rig.sim("modbus", tcp=True, registers=10, paced=False), rig.broker()
+    ha = rig.enter_context(HomeAssistant(broker.port))
+    points = [holding("kept", 1), holding("dropped", 2)]
+    gateway = rig.gateway(sim.bus("bus", devices=[{"id": "d", "points": points}]), mqtt=broker)
+    ha.wait("busbar/gw/d/sensor/dropped")
+    gateway.stop()
+    sim.set(silent=True)
+    points.pop()
+    gateway.start()
+    until(lambda: "busbar/gw/d/sensor/dropped" in ha.removed)
+    assert gateway.online("d") is False and "busbar/gw/d/sensor/kept" not in ha.removed

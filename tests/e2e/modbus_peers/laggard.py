@@ -13,6 +13,7 @@ class Laggard(contextlib.AbstractContextManager):
 
     def __init__(self, framing):
         self.framing, self.hold, self.lose, self.answered = framing, 0, False, 0
+        self.owed = []  # outlives a connection, as it does behind a serial server
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.port = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=self.listen, daemon=True).start()
@@ -29,14 +30,13 @@ class Laggard(contextlib.AbstractContextManager):
         return request[:4] + struct.pack(">H", len(body)) + body
 
     def listen(self):
-        owed = []  # outlives a connection, as it does behind a serial server
         with contextlib.suppress(OSError):
             while True:
                 with self.listener.accept()[0] as client, contextlib.suppress(ConnectionError):
                     while request := client.recv(8 if self.framing == "rtu" else 12, socket.MSG_WAITALL):
                         if self.hold:
                             self.hold -= 1
-                            owed += [] if self.lose else [self.reply_to(request)]
+                            self.owed += [] if self.lose else [self.reply_to(request)]
                         else:
-                            client.sendall(b"".join(owed) + self.reply_to(request))
-                            self.answered, owed = self.answered + 1, []
+                            client.sendall(b"".join(self.owed) + self.reply_to(request))
+                            self.answered, self.owed = self.answered + 1, []
