@@ -48,6 +48,33 @@ static struct point *add_point(const struct nsspcm_module *module, struct point_
     return point;
 }
 
+static bool are_calibrated(const struct nsspcm_module *module, enum nsspcm_word first, enum nsspcm_word last)
+{
+    bool all = true;
+    for (unsigned word = first; word <= last; word++)
+        all &= nsspcm_is_calibrated(module->calibrations[word]);
+    return all;
+}
+
+static bool has_battery_power(const struct nsspcm_module *module)
+{
+    return are_calibrated(module, NSSPCM_BATTERY_VOLTAGE, NSSPCM_DISCHARGE_CURRENT);
+}
+
+static bool has_load_power(const struct nsspcm_module *module)
+{
+    return are_calibrated(module, NSSPCM_OUTPUT_VOLTAGE, NSSPCM_OUTPUT_CURRENT);
+}
+
+/* Whether another point, made from this word, tells people more. */
+static bool is_summed_up(const struct nsspcm_module *module, enum nsspcm_word word)
+{
+    if (word == NSSPCM_CHARGE_CURRENT || word == NSSPCM_DISCHARGE_CURRENT)
+        return has_battery_power(module);
+    return word == NSSPCM_OUTPUT_VOLTAGE ? has_load_power(module)
+                                         : word == NSSPCM_MODE && module->settings->modes.count;
+}
+
 static void describe_word(struct nsspcm_module *module, enum nsspcm_word word)
 {
     const struct nsspcm_calibration *calibration = module->calibrations[word];
@@ -60,16 +87,10 @@ static void describe_word(struct nsspcm_module *module, enum nsspcm_word word)
         spec =
             (struct point_spec){spec.id, name, .role = spec.role, .rare = spec.rare, .group = spec.group, .jump = JUMP};
     }
+    if (is_summed_up(module, word))
+        spec.role = ROLE_DETAIL;
     module->words[word] = add_point(module, spec);
     free(name);
-}
-
-static bool are_calibrated(const struct nsspcm_module *module, enum nsspcm_word first, enum nsspcm_word last)
-{
-    bool all = true;
-    for (unsigned word = first; word <= last; word++)
-        all &= nsspcm_is_calibrated(module->calibrations[word]);
-    return all;
 }
 
 static void describe_status(struct nsspcm_module *module)
@@ -94,11 +115,12 @@ void nsspcm_describe(struct nsspcm_module *module, const struct nsspcm_channels 
     for (unsigned word = 0; word < NSSPCM_WORDS; word++) {
         bool differs = own && (nsspcm_is_calibrated(&own->of[word]) || own->of[word].is_signed);
         module->calibrations[word] = differs ? &own->of[word] : &module->settings->channels.of[word];
-        describe_word(module, word);
     }
-    if (are_calibrated(module, NSSPCM_BATTERY_VOLTAGE, NSSPCM_DISCHARGE_CURRENT))
+    for (unsigned word = 0; word < NSSPCM_WORDS; word++)
+        describe_word(module, word);
+    if (has_battery_power(module))
         module->battery_power = add_point(module, battery_power);
-    if (are_calibrated(module, NSSPCM_OUTPUT_VOLTAGE, NSSPCM_OUTPUT_CURRENT))
+    if (has_load_power(module))
         module->load_power = add_point(module, load_power);
     describe_status(module);
     module->problem = add_point(module, problem);

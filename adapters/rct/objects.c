@@ -19,17 +19,18 @@
 #define DAY PERIOD(24)
 #define MONTH PERIOD(744)
 #define YEAR PERIOD(8784)
-#define DECADES PERIOD(175680)
+#define NET_LIFETIME                                                                                                   \
+    .measures = MEASURES_ENERGY, .counter = COUNTER_NET, .max_rate = MOST_WATTS, .limit = 175680 * MOST_WATTS / 4
 #define RESETS .counter = COUNTER_RESETTING, .role = ROLE_DETAIL
-#define NET .counter = COUNTER_NET, .role = ROLE_DETAIL
+/* It both falls and resets. As either kind of counter it would book energy that never flowed, so it is neither. */
+#define NET_RESETS .counter = COUNTER_NONE, .role = ROLE_DETAIL
 #define TEXT .type = POINT_TEXT
 #define CHOICE(list) .type = POINT_ENUM, .choices = (list)
 
 #define HEADLINE .role = ROLE_HEADLINE
 #define DETAIL .role = ROLE_DETAIL
 #define DIAGNOSTIC .role = ROLE_DIAGNOSTIC, .rare = true
-#define SETTING .role = ROLE_SETTING, .access = ACCESS_WRITE
-#define RARE_SETTING SETTING, .rare = true
+#define SETTING .role = ROLE_SETTING, .access = ACCESS_WRITE, .rare = true
 #define PERCENT_FROM(least) .unit = "%", .precision = 1, .min = (least), .max = 100, .step = 1
 #define WATTS_FROM(least) .measures = MEASURES_POWER, .min = (least), .max = 6000, .step = 10
 
@@ -80,10 +81,10 @@ static const struct rct_object house[] = {
     {0x03A39CA2, RCT_FAST, {"load_l1_power", "House power L1", POWER, DETAIL}},
     {0x2788928C, RCT_FAST, {"load_l2_power", "House power L2", POWER, DETAIL}},
     {0xF0B436DD, RCT_FAST, {"load_l3_power", "House power L3", POWER, DETAIL}},
-    {0xEFF4B537, RCT_ENERGY, {"load_energy", "House energy", DECADES, .counter = COUNTER_NET}, RCT_NEVER_ZERO},
-    {0x2F3C1D7D, RCT_SLOW, {"load_energy_today", "House energy today", DAY, NET}},
-    {0xF0BE6429, RCT_SLOW, {"load_energy_month", "House energy this month", MONTH, NET}},
-    {0xC7D3B479, RCT_SLOW, {"load_energy_year", "House energy this year", YEAR, NET}},
+    {0xEFF4B537, RCT_ENERGY, {"load_energy", "House energy", NET_LIFETIME, DETAIL}, RCT_NEVER_ZERO},
+    {0x2F3C1D7D, RCT_SLOW, {"load_energy_today", "House energy today", DAY, NET_RESETS}},
+    {0xF0BE6429, RCT_SLOW, {"load_energy_month", "House energy this month", MONTH, NET_RESETS}},
+    {0xC7D3B479, RCT_SLOW, {"load_energy_year", "House energy this year", YEAR, NET_RESETS}},
 };
 
 static const struct rct_object grid[] = {
@@ -106,13 +107,13 @@ static const struct rct_object grid[] = {
      RCT_SLOW,
      {"grid_frequency", "Grid frequency", MEASURES_FREQUENCY, DETAIL, .precision = 2, .limit = 99}},
     {0xF473BC5E, RCT_ONCE, {"export_power_limit", "Permitted export power", POWER, DIAGNOSTIC}},
-    {0xFE1AA500, RCT_SLOW, {"export_limit", "Export limit, of peak power", PERCENT_FROM(0), RARE_SETTING}, RCT_PERCENT},
+    {0xFE1AA500, RCT_SLOW, {"export_limit", "Export limit, of peak power", PERCENT_FROM(0), SETTING}, RCT_PERCENT},
 };
 
 static const struct rct_object battery[] = {
     {0x959930BF, RCT_FAST, {"battery_soc", "State of charge", LEVEL, HEADLINE}, RCT_PERCENT},
     {0x400F015B, RCT_FAST, {"battery_power", "Battery power", POWER, HEADLINE}},
-    {0x65EED11B, RCT_FAST, {"battery_voltage", "Battery voltage", VOLTS}},
+    {0x65EED11B, RCT_FAST, {"battery_voltage", "Battery voltage", VOLTS, DETAIL}},
     {0x21961B58, RCT_FAST, {"battery_current", "Battery current", AMPS, DETAIL}},
     {RCT_BATTERY_STATUS,
      RCT_FAST,
@@ -130,7 +131,7 @@ static const struct rct_object battery[] = {
     {0x2BC1E72B, RCT_SLOW, {"battery_discharge_ah", "Battery discharged, in Ah", LIFETIME_AH, DETAIL}},
     {0x902AFAFB, RCT_SLOW, {"battery_temperature", "Battery temperature", CELSIUS, DETAIL}},
     {0x8B9FF008, RCT_SLOW, {"battery_soc_target", "Target state of charge", PERCENT, DETAIL}, RCT_PERCENT},
-    {0x381B8BF9, RCT_SLOW, {"battery_health", "Battery health", PERCENT, .role = ROLE_DIAGNOSTIC}, RCT_PERCENT},
+    {0x381B8BF9, RCT_SLOW, {"battery_health", "Battery health", PERCENT, DIAGNOSTIC}, RCT_PERCENT},
     {0xB57B59BD, RCT_SLOW, {"battery_capacity", "Battery capacity", CAPACITY, DIAGNOSTIC}},
     {0xC0DF2978, RCT_SLOW, {"battery_cycles", "Battery cycles", .limit = 1e5F, DIAGNOSTIC}, .type = RCT_I32},
     {0x4CB7C0DC, RCT_SLOW, {"battery_min_cell_voltage", "Lowest cell voltage", CELL_VOLTS, DIAGNOSTIC}},
@@ -158,22 +159,19 @@ static const struct rct_object second_tower[] = {
 static const struct rct_object battery_settings[] = {
     {RCT_SOC_MIN, RCT_SLOW, {"soc_min", "Discharge floor", PERCENT_FROM(5), SETTING}, RCT_PERCENT},
     {RCT_SOC_MAX, RCT_SLOW, {"soc_max", "Charge ceiling", PERCENT_FROM(0), SETTING}, RCT_PERCENT},
-    {0x8EBF9574,
-     RCT_SLOW,
-     {"soc_min_off_grid", "Discharge floor off grid", PERCENT_FROM(0), RARE_SETTING},
-     RCT_PERCENT},
-    {0xD1DFC969, RCT_SLOW, {"soc_forced_target", "Forced target", PERCENT_FROM(0), RARE_SETTING}, RCT_PERCENT},
+    {0x8EBF9574, RCT_SLOW, {"soc_min_off_grid", "Discharge floor off grid", PERCENT_FROM(0), SETTING}, RCT_PERCENT},
+    {0xD1DFC969, RCT_SLOW, {"soc_forced_target", "Forced target", PERCENT_FROM(0), SETTING}, RCT_PERCENT},
     {0xBD3A23C3,
      RCT_SLOW,
-     {"maintenance_charge_soc", "Maintenance charge below", PERCENT_FROM(0), RARE_SETTING},
+     {"maintenance_charge_soc", "Maintenance charge below", PERCENT_FROM(0), SETTING},
      RCT_PERCENT},
-    {0x1D2994EA, RCT_SLOW, {"maintenance_charge_power", "Maintenance charge power", WATTS_FROM(0), RARE_SETTING}},
-    {0x54829753, RCT_SLOW, {"battery_export_limit", "Battery-to-grid limit", WATTS_FROM(0), RARE_SETTING}},
-    {RCT_STRATEGY, RCT_SLOW, {"soc_strategy", "Charging strategy", CHOICE(strategies), RARE_SETTING}, .type = RCT_ENUM},
-    {RCT_SETPOINT, RCT_SLOW, {"battery_setpoint", "External battery setpoint", WATTS_FROM(-6000), RARE_SETTING}},
+    {0x1D2994EA, RCT_SLOW, {"maintenance_charge_power", "Maintenance charge power", WATTS_FROM(0), SETTING}},
+    {0x54829753, RCT_SLOW, {"battery_export_limit", "Battery-to-grid limit", WATTS_FROM(0), SETTING}},
+    {RCT_STRATEGY, RCT_SLOW, {"soc_strategy", "Charging strategy", CHOICE(strategies), SETTING}, .type = RCT_ENUM},
+    {RCT_SETPOINT, RCT_SLOW, {"battery_setpoint", "External battery setpoint", WATTS_FROM(-6000), SETTING}},
     {RCT_GRID_CHARGING,
      RCT_SLOW,
-     {"grid_charging", "Charging from the grid", .type = POINT_BOOLEAN, RARE_SETTING},
+     {"grid_charging", "Charging from the grid", .type = POINT_BOOLEAN, SETTING},
      .type = RCT_BOOL},
 };
 
@@ -187,7 +185,7 @@ static const struct rct_object external[] = {
 };
 
 static const struct rct_object inverter[] = {
-    {0x5F33284E, RCT_FAST, {"inverter_state", "State", CHOICE(inverter_states)}, RCT_INVERTER_STATE, RCT_ENUM},
+    {0x5F33284E, RCT_FAST, {"inverter_state", "State", CHOICE(inverter_states), DETAIL}, RCT_INVERTER_STATE, RCT_ENUM},
     {0x37F9D5CA, RCT_FAST, .type = RCT_U32},
     {0x234B4736, RCT_FAST, .type = RCT_U32},
     {0x3B7FCD47, RCT_FAST, .type = RCT_U32},
@@ -203,10 +201,10 @@ static const struct rct_object inverter[] = {
     {0x89EE3EB5, RCT_SLOW, {"inverter_l1_current", "AC current L1", AMPS, DETAIL}},
     {0x650C1ED7, RCT_SLOW, {"inverter_l2_current", "AC current L2", AMPS, DETAIL}},
     {0x92BC682B, RCT_SLOW, {"inverter_l3_current", "AC current L3", AMPS, DETAIL}},
-    {0xB1EF67CE, RCT_SLOW, {"inverter_energy", "AC energy", DECADES, NET}, RCT_NEVER_ZERO},
-    {0xBD55905F, RCT_SLOW, {"inverter_energy_today", "AC energy today", DAY, NET}},
-    {0x10970E9D, RCT_SLOW, {"inverter_energy_month", "AC energy this month", MONTH, NET}},
-    {0xC0CC81B6, RCT_SLOW, {"inverter_energy_year", "AC energy this year", YEAR, NET}},
+    {0xB1EF67CE, RCT_SLOW, {"inverter_energy", "AC energy", NET_LIFETIME, DETAIL}, RCT_NEVER_ZERO},
+    {0xBD55905F, RCT_SLOW, {"inverter_energy_today", "AC energy today", DAY, NET_RESETS}},
+    {0x10970E9D, RCT_SLOW, {"inverter_energy_month", "AC energy this month", MONTH, NET_RESETS}},
+    {0xC0CC81B6, RCT_SLOW, {"inverter_energy_year", "AC energy this year", YEAR, NET_RESETS}},
     {0xC24E85D0, RCT_SLOW, {"core_temperature", "Core temperature", CELSIUS, DIAGNOSTIC}},
     {0xF79D41D9, RCT_SLOW, {"heat_sink_1_temperature", "Heat sink 1 temperature", CELSIUS, DIAGNOSTIC}},
     {0x4F735D10, RCT_SLOW, {"heat_sink_2_temperature", "Heat sink 2 temperature", CELSIUS, DIAGNOSTIC}},
@@ -240,9 +238,7 @@ const struct rct_compound rct_compounds[] = {
     {RCT_SUM, {0xDB11855B, 0x0CB5D21B}, {"solar_power", "Solar power", POWER, HEADLINE}},
     {RCT_SUM, {0xFC724A9E, 0x68EEFD3D}, {"solar_energy", "Solar energy", LIFETIME}},
     {RCT_SUM, {0x2AE703F2, 0xFBF3CE97}, {"solar_energy_today", "Solar energy today", DAY, RESETS}},
-    {RCT_FAULT_WORDS,
-     {0x37F9D5CA, 0x234B4736, 0x3B7FCD47, 0x7F813D73},
-     {"faults", "Faults", TEXT, .role = ROLE_DIAGNOSTIC}},
+    {RCT_FAULT_WORDS, {0x37F9D5CA, 0x234B4736, 0x3B7FCD47, 0x7F813D73}, {"faults", "Faults", TEXT, DIAGNOSTIC}},
     {0},
 };
 

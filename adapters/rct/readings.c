@@ -102,8 +102,13 @@ enum status rct_read(struct inverter *inverter, struct source *source, unsigned 
     return status;
 }
 
-/* Counters are taken only when asked for. Their guard counts readings that agree, and another client that asks
+/* Totals are taken only when asked for. Their guard counts readings that agree, and another client that asks
  * every second would hurry a false level through. */
+static bool is_total(const struct point_spec *spec)
+{
+    return spec->counter || spec->measures == MEASURES_ENERGY;
+}
+
 bool rct_overhear(void *context, const struct rct_frame *response)
 {
     struct rct *rct = context;
@@ -111,7 +116,7 @@ bool rct_overhear(void *context, const struct rct_frame *response)
     for (struct inverter *inverter = rct->inverters; inverter < rct->inverters + rct->inverter_count; inverter++) {
         struct source *source = inverter->address == response->address ? rct_source(inverter, response->object) : NULL;
         known |= source != NULL;
-        if (source && source->scheduled && !source->object->point.counter && device_is_online(inverter->device))
+        if (source && source->scheduled && !is_total(&source->object->point) && device_is_online(inverter->device))
             source->pushed |= take(inverter, source, reader_of(response->payload, response->size));
     }
     return known;

@@ -209,17 +209,28 @@ def test_false_counters_are_withheld_and_a_real_reset_is_adopted_across_a_restar
             until(lambda: str(value) in published(point), what=lambda: published(point))
 
     glitch(1250010, 0, 0)
-    glitch(1250020, 9250000)
+    glitch(1250020, 9250000, 9250000)
     gateway.stop()
     glitch(1250030, 0, 0, 0, 0)
     gateway.stop()
-    glitch(1250040, 9250000)
+    glitch(1250040, 9250000, 9250000, 9250000, 9250000)
     glitch(12, 10)
 
     true = [1250000, 1250010, 1250020, 1250030, 1250040, 12]
     assert list(dict.fromkeys(published("grid_import_energy"))) == [str(value) for value in true]
     assert list(dict.fromkeys(published("load_energy"))) == [str(value) for value in true]
     assert list(dict.fromkeys(published("solar_energy"))) == [str(value + 500) for value in true]
+
+
+def test_the_houses_net_energy_may_fall_and_its_periods_are_no_counters(rig):
+    sim = simulate(rig, {CONSUMED: f32(1000)})
+    gateway, published = watch(rig, sim)
+    sim.ask(f"next {CONSUMED} {f32(900)} {f32(-50)} {f32(-3e6)} {f32(-3e6)}")
+    sim.ask(f"put {CONSUMED} {f32(20)}")
+    until(lambda: "20" in published("load_energy"))
+    assert list(dict.fromkeys(published("load_energy"))) == ["1000", "900", "-50", "20"]
+    assert {id for id, point in points(gateway).items() if point.get("counter") == "net"} == {
+        "load_energy", "inverter_energy"}
 
 
 @pytest.mark.parametrize("dusk, dawn", [("unplug", "plug"), ("asleep true", "asleep false")])
