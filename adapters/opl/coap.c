@@ -5,7 +5,7 @@
 #include "base/cursor.h"
 #include "base/text.h"
 
-enum { VERSION = 1, PAYLOAD_MARKER = 0xFF, URI_PATH = 11, CONTENT_FORMAT = 12, URI_QUERY = 15 };
+enum { VERSION = 1, HEADER_SIZE = 4, PAYLOAD_MARKER = 0xFF, URI_PATH = 11, CONTENT_FORMAT = 12, URI_QUERY = 15 };
 enum { ONE_MORE = 13, TWO_MORE = 14, RESERVED = 15, TWO_MORE_BASE = 269 };
 
 /* No rise between our options needs an extension, and no value that fits in a frame needs more than one. */
@@ -107,6 +107,11 @@ bool coap_decode(const uint8_t *bytes, size_t size, struct coap_message *message
 bool coap_is_request(const struct coap_message *message)
 {
     return message->type <= COAP_NON_CONFIRMABLE && message->code >= COAP_GET && message->code <= COAP_DELETE;
+}
+
+bool coap_may_change(const uint8_t *bytes, size_t size)
+{
+    return size >= HEADER_SIZE && bytes[0] >> 6 == VERSION && bytes[1] > COAP_GET && bytes[1] <= COAP_LAST_METHOD;
 }
 
 bool coap_is_success(uint8_t code)

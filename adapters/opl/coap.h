@@ -18,6 +18,7 @@ enum coap_code {
     COAP_POST = 0x02,
     COAP_PUT = 0x03,
     COAP_DELETE = 0x04,
+    COAP_LAST_METHOD = 0x07, /* iPATCH, of RFC 8132 */
     COAP_CHANGED = 0x44,
     COAP_CONTENT = 0x45,
     COAP_BAD_REQUEST = 0x80,
@@ -53,6 +54,7 @@ size_t coap_encode(const struct coap_message *message, uint8_t *bytes, size_t si
 bool coap_decode(const uint8_t *bytes, size_t size, struct coap_message *message);
 
 bool coap_is_request(const struct coap_message *message);
+bool coap_may_change(const uint8_t *bytes, size_t size); /* by its header alone: a slave may take what we would not */
 bool coap_is_response(const struct coap_message *message);
 bool coap_is_success(uint8_t code);
 bool coap_has_cbor(const struct coap_message *message); /* a payload that claims no other format */

@@ -109,9 +109,6 @@ static enum status check_property(struct opl_slave *slave, const struct opl_bind
     struct bus *bus = slave->opl->bus;
     if (spec->access == ACCESS_READ)
         return STATUS_OK;
-    if (!point_is_writable(binding->point))
-        return bus_fail(bus, STATUS_FORBIDDEN, "changing %s can erase credit; set \"maintenance: true\" on the bus %s",
-                        binding->key, bus_settings(bus)->id);
     struct field field = {binding->key, .type = spec->type == POINT_BOOLEAN ? FIELD_BOOLEAN : FIELD_TEXT};
     if (spec->type == POINT_NUMBER)
         field.type = spec->precision == PRECISION_FREE ? FIELD_NUMBER : FIELD_INTEGER;
@@ -120,10 +117,26 @@ static enum status check_property(struct opl_slave *slave, const struct opl_bind
     return field_check(&field, value, bus_problem(bus));
 }
 
+static bool may_hold_credit(struct opl_slave *slave, const char *path)
+{
+    const struct opl_resource *resource = opl_resource_find(slave, path);
+    return (opl_types_at(path) | (resource ? resource->types : 0)) & 1U << OPL_CREDIT;
+}
+
+static enum status require_maintenance(struct bus *bus, const char *what)
+{
+    if (bus_settings(bus)->maintenance)
+        return STATUS_OK;
+    return bus_fail(bus, STATUS_FORBIDDEN, "%s can erase credit; set \"maintenance: true\" on the bus %s", what,
+                    bus_settings(bus)->id);
+}
+
 static enum status update_resource(struct opl_slave *slave, struct command *command)
 {
     const char *path = command_text(command, "path");
     json_t *value = json_object_get(command->arguments, "value");
+    if (may_hold_credit(slave, path) && require_maintenance(slave->opl->bus, "updating this resource") != STATUS_OK)
+        return STATUS_FORBIDDEN;
     for (size_t i = 0; i < slave->binding_count; i++) {
         const struct opl_binding *binding = &slave->bindings[i];
         const json_t *member = strcmp(binding->path, path) == 0 ? json_object_get(value, binding->key) : NULL;
@@ -150,6 +163,8 @@ static enum status read_payload(struct opl_slave *slave, const struct command *c
     if (!read || !frame->size)
         return bus_fail(bus, STATUS_INVALID, "%s",
                         read ? "a frame needs a byte at least" : "hex takes pairs such as 4f4b");
+    if (slave->opl->settings->coap && coap_may_change(frame->payload, frame->size))
+        return require_maintenance(bus, "a CoAP update in a raw frame");
     return STATUS_OK;
 }
 

@@ -317,7 +317,8 @@ void opl_points_show_address(struct opl_slave *slave)
 {
     char uri[ID_SIZE + 16];
     snprintf(uri, sizeof uri, "opl://%s#" ADDRESS_POINT, device_id(slave->device));
-    struct point_spec spec = {ADDRESS_POINT, "Link address", .role = ROLE_DIAGNOSTIC, .group = "Link", .uri = uri};
+    struct point_spec spec = {ADDRESS_POINT, "Link address",  .role = ROLE_DIAGNOSTIC,
+                              .rare = true,  .group = "Link", .uri = uri};
     point_set_number(device_add_point(slave->device, &spec), slave->address);
 }
 

@@ -124,6 +124,7 @@ static enum status enrol(struct opl *opl, uint8_t address, const struct opl_uid 
     opl_declare_events(slave->device);
     json_t *known = adopted ? recall(opl, address) : NULL;
     bool same = text_equal(json_string_value(json_object_get(known, "device")), device_id(slave->device));
+    slave->adopted_at = adopted && !same ? clock_now() : NEVER;
     opl_search_start(slave, same ? json_object_get(known, "links") : NULL);
     json_decref(known);
     opl_visit_start(slave);

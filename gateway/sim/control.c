@@ -10,7 +10,7 @@
 enum { MOST_WORDS = 16, LONGEST_LINE = 16384 };
 
 static const struct option line_switches[] = {
-    {"baud", OPTION_INTEGER, AT(baud), "the device's speed; on a pty it hears nothing sent at another", .min = 300,
+    {"baud", OPTION_INTEGER, AT(baud), "the device's speed; on a pty set to another, nothing passes", .min = 300,
      .max = 1000000},
     {"paced", OPTION_BOOLEAN, AT(paced), "bytes take their time on the wire", "true"},
     {"silent", OPTION_BOOLEAN, AT(silent), "the device hears and says nothing", "false"},

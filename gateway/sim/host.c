@@ -12,6 +12,13 @@ static bool happens(struct sim *sim, double chance)
     return chance > 0 && random_fraction(&sim->random) < chance;
 }
 
+/* At another speed, neither end makes anything of the other's bytes. */
+static bool speeds_agree(const struct sim *sim)
+{
+    int64_t other = sim->jack.is_tcp ? 0 : tty_baud(sim->jack.slave_fd);
+    return !other || other == sim->line.baud;
+}
+
 static usec wire_time(const struct sim *sim, size_t count)
 {
     return sim->faults.paced ? line_time(&sim->line, count) : 0;
@@ -42,7 +49,7 @@ static void queue_garbage(struct sim *sim)
 void sim_send(struct sim *sim, const uint8_t *bytes, size_t count, usec delay)
 {
     const struct line_switches *faults = &sim->faults;
-    if (faults->silent || !count)
+    if (faults->silent || !count || !speeds_agree(sim))
         return;
     sim->line_free = later(sim->line_free, clock_now()) + delay + (happens(sim, faults->late) ? faults->lateness : 0);
     if (happens(sim, faults->garbage))
@@ -94,8 +101,7 @@ static void hear(struct sim *sim, int fd)
         queue(sim, bytes, count);
     else
         sim->line_free += wire_time(sim, count);
-    int64_t sender_baud = sim->jack.is_tcp ? 0 : tty_baud(sim->jack.slave_fd);
-    if (!sim->faults.silent && (!sender_baud || sender_baud == sim->line.baud))
+    if (!sim->faults.silent && speeds_agree(sim))
         sim->simulator->receive(sim->device, bytes, count);
 }
 

@@ -40,6 +40,7 @@ def test_appliances_appear_under_their_uids_and_take_commands(rig):
         assert [link["href"] for link in gateway.get(f"devices/{device}/resources")] == paths
     assert gateway.get("devices/LAMP01")["name"] == "Porch lamp"
     assert facts(gateway, "BATT01", "batt.cp", "uri", "unit", "writable") == ["opl://BATT01/batt#cp", "%", False]
+    assert facts(gateway, "BATT01", "address", "rare") == [True]
     assert facts(gateway, "BATT01", "batt.ca", "value", "unit") == [24, "Ah"]
     assert facts(gateway, "FRIDGE01", "nx.pc.re", "unit", "writable") == ["h", False]
     assert facts(gateway, "LAMP01", "sw.value", "measures") == ["light"]
@@ -155,9 +156,9 @@ def test_a_slave_with_no_coap_stays_online_and_is_heard(rig):
 
 
 def test_a_slave_that_signals_is_found_by_a_scan_and_left_alone(rig):
-    sim = rig.sim("opl", lamps=0, fridges=0, beta=True)
+    sim = rig.sim("opl", lamps=0, fridges=0, beta=True, baud=9600)
     found = rig.run("scan", "opl", sim.port).stdout
-    assert "baud: 19200" in found and "waiting for an address" in found, found
+    assert "baud: 9600" in found and "waiting for an address" in found, found
     assert addresses(sim) == {"BATT01": 0}
 
 

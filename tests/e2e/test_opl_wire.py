@@ -248,3 +248,41 @@ def test_what_a_slave_sends_breaks_nothing_and_takes_nothing_over(wire, rig):
     assert len(gateway.get("devices/MANY")["points"]) == 96
     client.wait(f"busbar/gw/{odd}/state/_2B._23_22.a_2F_23", "1")
     assert all(re.fullmatch(r"[\w./-]+", message.topic, re.ASCII) for message in client.messages)
+
+
+def test_slaves_with_no_coap_do_not_keep_the_others_offline_after_a_restart(wire, rig):
+    class Plain(Slave):
+        def serve(self, request):
+            return None
+    wire.slaves.update({address: Plain(b"PLAIN%d" % address) for address in range(1, 14)})
+    wire.slaves[14] = Slave(b"BATT", {"/batt": {"cp": 50}})
+    gateway = rig.gateway(wire.bus(timeout="500ms"))
+    until(lambda: sum(device["online"] for device in gateway.get("devices")["devices"]) == 14)
+    assert len([frame for frame in wire.heard if not frame[1] & 0x80]) < 13  # each has two lists to be asked for
+    until(lambda: "batt.cp" in gateway.get("devices/BATT")["points"], 90)
+
+
+@pytest.mark.parametrize("maintenance", [False, True])
+def test_no_way_to_the_credit_is_open_without_maintenance(wire, rig, maintenance):
+    slave = wire.slaves[1] = Slave(b"TV", {"/oic/res": [{"href": "/paid", "rtr": 401}], "/paid": {"mo": 0},
+                                           "/nx/pc": {"re": 9}})
+    gateway = rig.gateway(wire.bus(writes=True, maintenance=maintenance, timeout="2s"))
+    gateway.wait_online("TV")
+    update = "51 02 0001 01 b2 6e78 02 7063 ff a1 627265 00"
+    responses = [gateway.act("TV", "exchange", hex=update), gateway.act("TV", "broadcast", hex=update),
+                 gateway.request("PUT", "devices/TV/resources/nx/pc", {"re": 0}),
+                 gateway.request("PUT", "devices/TV/resources/paid", {"mo": 1})]
+    assert [response.status for response in responses] == [200 if maintenance else 403] * 4
+    assert len(slave.updates) == 3 * maintenance
+    assert gateway.act("TV", "exchange", hex="51 01 0002 02 b2 6e78 02 7063").status == 200
+
+
+def test_a_uid_cannot_take_the_id_of_a_card_that_is_yet_to_be_found(wire, rig):
+    wire.slaves.update({1: Slave(b"pin-0"), 2: Slave(b"SN-0")})
+    cards = rig.sim("opp", silent=True)
+    gateway = rig.gateway(cards.bus("pin", poll="200ms"), wire.bus(timeout="500ms"))
+    gateway.wait_online("0x" + b"pin-0".hex())
+    gateway.wait_online("SN-0")
+    cards.set(silent=False)
+    gateway.wait_online("pin-0")
+    assert gateway.get("devices/pin-0")["bus"] == "pin"
