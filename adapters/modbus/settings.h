@@ -3,7 +3,7 @@
 #pragma once
 
 #include "adapters/modbus/codec.h"
-#include "adapters/modbus/value.h"
+#include "adapters/modbus/values.h"
 #include "base/text.h"
 
 enum { MODBUS_MOST_POINTS = 65536 }; /* on a device, and in a profile */

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "adapters/modbus/driver.h"
-#include "adapters/modbus/plant.h"
+#include "adapters/modbus/sim_plant.h"
 #include "base/cursor.h"
 #include "sim/simulator.h"
 

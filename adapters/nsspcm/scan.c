@@ -4,8 +4,8 @@
  * reads of several lengths, then leave only one CRC that explains them all. */
 #include <string.h>
 
+#include "adapters/nsspcm/driver.h"
 #include "adapters/nsspcm/fit.h"
-#include "adapters/nsspcm/parts.h"
 #include "adapters/nsspcm/settings.h"
 
 /* Each of many tries waits this fraction of the timeout. A later reply is still seen, during another try. */

@@ -168,7 +168,7 @@ const struct option_table nsspcm_options = {
     },
     sizeof(struct nsspcm_settings), check_bus};
 
-void nsspcm_check_settings(struct bus_settings *settings, struct option_check *check)
+void nsspcm_check_bus(struct bus_settings *settings, struct option_check *check)
 {
     if (!((const struct nsspcm_settings *)settings->own)->devices.count)
         check->claim(check, "id", "device", settings->id);

@@ -42,7 +42,7 @@ struct nsspcm_settings {
 
 extern const struct option_table nsspcm_options;
 
-void nsspcm_check_settings(struct bus_settings *settings, struct option_check *check);
+void nsspcm_check_bus(struct bus_settings *settings, struct option_check *check);
 
 struct nsspcm_dialect nsspcm_dialect_of(const struct nsspcm_crc_settings *crc, bool low_byte_first);
 usec nsspcm_gap(struct bus *bus); /* the silence ahead of a frame */

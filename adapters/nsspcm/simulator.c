@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/nsspcm/parts.h"
+#include "adapters/nsspcm/driver.h"
 #include "adapters/nsspcm/settings.h"
 #include "base/text.h"
 #include "sim/simulator.h"

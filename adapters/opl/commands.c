@@ -234,7 +234,7 @@ static const struct action {
      broadcast},
 };
 
-void opl_declare_actions(struct opl_slave *slave)
+void opl_add_actions(struct opl_slave *slave)
 {
     for (size_t i = 0; i < COUNT_OF(actions); i++) {
         struct action_spec spec = actions[i].spec;

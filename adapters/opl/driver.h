@@ -2,7 +2,7 @@
  *
  *   roster.c     who has which address: handshakes, adoption and removal
  *   identity.c   from a UID to a device
- *   visit.c      each slave's turns on the wire, and the silences between them
+ *   poll.c       each slave's turns on the wire, and the silences between them
  *   discovery.c  which resources a slave has
  *   client.c     one CoAP request to a slave
  *   server.c     requests from slaves
@@ -129,7 +129,7 @@ bool opl_same_uid(const struct opl_uid *a, const struct opl_uid *b);
 void opl_uid_text(const struct opl_uid *uid, bool as_hex, char id[ID_SIZE]); /* as hexadecimal also if it must be */
 struct device *opl_claim_device(struct opl_slave *slave);                    /* NULL if the bus is full */
 
-/* visit.c */
+/* poll.c */
 void opl_visit_start(struct opl_slave *slave);
 bool opl_must_rest(struct opl *opl, struct job *job); /* if so, the job has been put off */
 
@@ -148,7 +148,7 @@ enum status opl_get(struct opl_slave *slave, const char *path, json_t **body);
 enum status opl_update(struct opl_slave *slave, enum coap_code method, const char *path, json_t *value, json_t **body);
 
 /* server.c */
-void opl_declare_events(struct device *device);
+void opl_add_events(struct device *device);
 void opl_serve(struct opl_slave *slave, const struct opl_frame *request, struct opl_frame *answer);
 json_t *opl_payload_json(const struct opl_frame *frame); /* `hex`, and `text` if it is that */
 
@@ -159,8 +159,12 @@ void opl_points_prune(struct opl_slave *slave); /* removes what is left from an 
 struct opl_binding *opl_binding_of(struct opl_slave *slave, const struct point *point);
 
 /* commands.c */
-void opl_declare_actions(struct opl_slave *slave);
+void opl_add_actions(struct opl_slave *slave);
 enum status opl_run_command(void *driver, struct command *command);
+
+/* settings.c */
+extern const struct option_table opl_options;
+void opl_check_bus(struct bus_settings *settings, struct option_check *check);
 
 /* scan.c */
 enum status opl_scan(struct bus *bus, struct scan *scan);

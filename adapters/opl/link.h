@@ -2,7 +2,7 @@
  * slaves' deaf times, and nothing of who is on the bus. For the bus's thread. */
 #pragma once
 
-#include "adapters/opl/frame.h"
+#include "adapters/opl/codec.h"
 #include "bus/driver.h"
 
 struct opl_uid {

@@ -120,8 +120,8 @@ static enum status enrol(struct opl *opl, uint8_t address, const struct opl_uid 
     }
     opl->seats[address].slave = slave;
     opl->seats[address].unchecked = 0;
-    opl_declare_actions(slave);
-    opl_declare_events(slave->device);
+    opl_add_actions(slave);
+    opl_add_events(slave->device);
     json_t *known = adopted ? recall(opl, address) : NULL;
     bool same = text_equal(json_string_value(json_object_get(known, "device")), device_id(slave->device));
     slave->adopted_at = adopted && !same ? clock_now() : NEVER;

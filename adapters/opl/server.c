@@ -9,7 +9,7 @@
 /* By CoAP code, after the one for a request that is not CoAP. */
 static const char *const request_types[] = {"raw", "get", "post", "put", "delete", NULL};
 
-void opl_declare_events(struct device *device)
+void opl_add_events(struct device *device)
 {
     device_add_event(device, REQUEST_EVENT, "Request", request_types);
 }

@@ -9,7 +9,7 @@
 
 #include "adapters/opl/body.h"
 #include "adapters/opl/coap.h"
-#include "adapters/opl/sim.h"
+#include "adapters/opl/simulator.h"
 #include "base/alloc.h"
 
 enum { LAMP_WATTS = 6, USUAL_DIMMING = 80, CREDIT_HOURS = 30 * 24 };

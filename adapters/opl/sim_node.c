@@ -1,7 +1,7 @@
 /* A slave's link layer as the reference firmware has it: its handshake, its deaf times and its wait for the bus. */
 #include <string.h>
 
-#include "adapters/opl/sim.h"
+#include "adapters/opl/simulator.h"
 #include "base/cursor.h"
 
 enum { PLUG_TICKS = 20, LONGEST_BACKOFF_TICKS = 20, DEAF_TICKS = 2, ANSWER_TICKS = 3 };

@@ -1,7 +1,7 @@
 /* Open Pinball Project cards, as the gateway sees them. */
 #include <stdlib.h>
 
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 
 static void *create(struct bus *bus)
 {
@@ -70,36 +70,6 @@ static void destroy(void *driver)
     free(chain);
 }
 
-static void report_card(struct scan *scan, unsigned number, const struct opp_identity *identity)
-{
-    char version[OPP_VERSION_TEXT_SIZE];
-    struct buffer line = {0};
-    buffer_add_format(&line, "  - {card: %u", number);
-    if (identity->serial && identity->serial != UINT32_MAX)
-        buffer_add_format(&line, ", serial: %u", identity->serial);
-    buffer_add_format(&line, "}  # firmware %s; wings ", opp_version_text(identity->version, version));
-    opp_print_wings(&line, identity->wings);
-    scan_found(scan, "%s", buffer_text(&line));
-    buffer_free(&line);
-}
-
-static enum status scan_chain(struct bus *bus, struct scan *scan)
-{
-    unsigned count = 0;
-    enum status status = opp_ring_flush(bus, 0);
-    if (status == STATUS_OK)
-        status = opp_ring_count(bus, 0, &count);
-    if (status == STATUS_OK)
-        scan_found(scan, "devices:");
-    for (unsigned number = 0; status == STATUS_OK && number < count; number++) {
-        struct opp_identity identity;
-        status = opp_ring_identify(bus, number, &identity);
-        if (status == STATUS_OK)
-            report_card(scan, number, &identity);
-    }
-    return status;
-}
-
 const struct adapter opp_adapter = {
     .name = "opp",
     .title = "Open Pinball Project cards",
@@ -107,12 +77,12 @@ const struct adapter opp_adapter = {
     .poll = MS(10),
     .timeout = MS(100),
     .options = &opp_options,
-    .check = opp_check_settings,
+    .check = opp_check_bus,
     .create = create,
     .connect = connect_chain,
     .command = command,
     .leave = leave,
     .destroy = destroy,
-    .scan = scan_chain,
+    .scan = opp_scan,
     .simulator = &opp_simulator,
 };

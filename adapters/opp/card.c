@@ -3,11 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 #include "base/text.h"
 
-static const struct opp_feature *const features[] = {&opp_input_feature, &opp_coil_feature, &opp_lamp_feature,
-                                                     &opp_pixel_feature, &opp_maintenance_feature};
+static const struct opp_feature *const features[] = {&opp_input_feature,       &opp_coil_feature,
+                                                     &opp_lamp_feature,        &opp_pixel_feature,
+                                                     &opp_maintenance_feature, &opp_upgrade_feature};
 
 static const struct opp_card_settings no_settings = {0};
 

@@ -1,5 +1,5 @@
 /* Polling the whole chain, and bringing it back into step after any fault. */
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 
 #define REFRESH SECONDS(1) /* of the time stamps of points that have not changed */
 #define GRACE MS(500)      /* a chain that recovers within this has missed nothing worth going offline for */

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 #include "base/text.h"
 
 /* Earlier firmware leaves a coil on if it is set up during a pulse, and a switch can start one at any time. */

@@ -1,7 +1,7 @@
 /* Switches: on the wings' pins and in the matrix. One in state mode is a point, and one in an edge mode an event. */
 #include <stdio.h>
 
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 #include "base/text.h"
 
 #define DEBOUNCE MS(20)

@@ -1,5 +1,5 @@
 /* Incandescent lamps. They cannot be read, so their points show what was commanded: true if on or blinking. */
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 
 enum { SHOWN_UNNAMED = 4 };
 

@@ -1,12 +1,9 @@
-/* What changes a card's flash or restarts it, and handing the port to a firmware flasher. */
+/* What changes a card's flash or restarts it. */
 #include <string.h>
 
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 
-#define UPGRADE_KEY "upgrade"
-#define FLASH_TIME MS(100) /* a card is deaf while it writes to its flash */
 #define RETRY MS(100)
-#define LAST_WORD SECONDS(1) /* before its deadline, a command gives up with a reason of its own */
 
 /* With no end mark, since the card may not be there to pass it on. */
 static enum status send_alone(struct card *card, struct opp_message message)
@@ -15,7 +12,7 @@ static enum status send_alone(struct card *card, struct opp_message message)
     struct opp_trip trip = {0};
     opp_card_tell(card, &trip, message);
     enum status status = bus_send(bus, trip.bytes, trip.size);
-    return status == STATUS_OK ? bus_sleep(bus, FLASH_TIME) : status;
+    return status == STATUS_OK ? bus_sleep(bus, OPP_FLASH_TIME) : status;
 }
 
 /* Sends these to the card, with every coil of the chain off, and waits until it is set up again. A card that is
@@ -35,7 +32,7 @@ static enum status restart_after(struct card *card, const struct command *comman
     if (card->identity.version >= OPP_STM32)
         return STATUS_SENT; /* its USB port goes with it, and is opened again in the usual way */
     while ((status = opp_chain_recover(chain)) != STATUS_OK && status != STATUS_IO && status != STATUS_STOPPED &&
-           clock_now() < command->deadline - LAST_WORD)
+           clock_now() < command->deadline - OPP_LAST_WORD)
         bus_sleep(chain->bus, RETRY);
     if (status == STATUS_OK && !(chain->cards[number] && chain->cards[number]->ready))
         return bus_fail(chain->bus, STATUS_TIMEOUT, "card %u has not come back", number);
@@ -56,7 +53,7 @@ static enum status erase(struct card *card, struct command *command)
     return status == STATUS_OK ? STATUS_SENT : status;
 }
 
-static json_t *describe_identity(const struct opp_identity *identity)
+json_t *opp_identity_json(const struct opp_identity *identity)
 {
     char version[OPP_VERSION_TEXT_SIZE];
     struct buffer wings = {0};
@@ -85,7 +82,7 @@ static enum status set_wings(struct card *card, struct command *command)
     card = bus_device_context(bus, command->device);
     if (memcmp(wings, card->identity.wings, sizeof wings) != 0)
         return bus_fail(bus, STATUS_REFUSED, "the card did not take the wings; try again");
-    command->result = describe_identity(&card->identity);
+    command->result = opp_identity_json(&card->identity);
     return STATUS_OK;
 }
 
@@ -102,7 +99,7 @@ static enum status save(struct card *card, struct command *command)
 }
 
 /* A card that takes the number says nothing, and one that has a number answers with a bad CRC; so it is read back. */
-static enum status write_serial(struct card *card, uint32_t serial, struct opp_identity *identity)
+enum status opp_write_serial(struct card *card, uint32_t serial, struct opp_identity *identity)
 {
     enum status status = send_alone(card, opp_set_serial(serial));
     if (status == STATUS_OK)
@@ -120,9 +117,9 @@ static enum status set_serial(struct card *card, struct command *command)
                         "the card has serial number %u, and only new firmware erases it", identity.serial);
     enum status status = opp_coils_make_safe(card->chain);
     if (status == STATUS_OK)
-        status = write_serial(card, (uint32_t)command_number(command, "serial"), &identity);
+        status = opp_write_serial(card, (uint32_t)command_number(command, "serial"), &identity);
     if (status == STATUS_OK)
-        command->result = describe_identity(&identity);
+        command->result = opp_identity_json(&identity);
     return status;
 }
 
@@ -137,108 +134,24 @@ static enum status identify(struct card *card, struct command *command)
     card->chain->in_step &= status == STATUS_OK;
     if (status != STATUS_OK)
         return status;
-    command->result = describe_identity(&identity);
+    command->result = opp_identity_json(&identity);
     json_object_set_new(command->result, "product", json_sprintf("%08x", (unsigned)product->answer));
     return STATUS_OK;
 }
 
-/* ---- Upgrading, as in section 9 of the specification ---- */
-
-static json_t *upgrade_json(const struct upgrade *upgrade)
-{
-    return json_pack("{s:i, s:I, s:b}", "card", upgrade->card, "serial", (json_int_t)upgrade->serial, "flashing",
-                     upgrade->stage == UPGRADE_FLASHING);
-}
-
-void opp_upgrade_lend_port(struct chain *chain)
-{
-    bus_lend_port(chain->bus,
-                  "the port is released for a firmware upgrade; the card's upgrade_end action takes it back");
-}
-
-static enum status upgrade_begin(struct card *card, struct command *command)
-{
-    struct chain *chain = card->chain;
-    for (unsigned number = 0; number < chain->count; number++) {
-        const struct card *other = chain->cards[number];
-        if (other != card && !(other && other->ready && opp_supports(other->identity.version, OPP_PASS_THROUGH)))
-            return bus_fail(chain->bus, STATUS_REFUSED,
-                            "card %u cannot pass the flasher's bytes on; connect this card alone", number);
-    }
-    bool blank = card->identity.serial == opp_blank_serial(card->identity.version);
-    struct upgrade upgrade = {UPGRADE_FLASHING, card->number, blank ? 0 : card->identity.serial};
-    enum status status = opp_coils_make_safe(chain);
-    if (status == STATUS_OK)
-        status = bus_remember_safely(chain->bus, UPGRADE_KEY, upgrade_json(&upgrade));
-    if (status != STATUS_OK)
-        return status;
-
-    struct opp_trip trip = {0};
-    for (unsigned number = 0; number < chain->count; number++)
-        if (number != card->number)
-            opp_card_tell(chain->cards[number], &trip, (struct opp_message){OPP_PASS_THROUGH});
-    opp_card_tell(card, &trip, (struct opp_message){OPP_GO_BOOT});
-    status = bus_send(chain->bus, trip.bytes, trip.size);
-    if (status == STATUS_OK)
-        status = bus_sleep(chain->bus, FLASH_TIME);
-    chain->upgrade = upgrade;
-    opp_upgrade_lend_port(chain);
-    command->result = describe_identity(&card->identity);
-    json_object_set_new(command->result, "port", json_string(bus_settings(chain->bus)->port));
-    return status == STATUS_OK ? STATUS_SENT : status;
-}
-
-/* The rest is the chain's usual recovery: its padding is more than the 65 end marks that end passing through. */
-static enum status upgrade_end(struct card *card, struct command *command)
-{
-    struct chain *chain = card->chain;
-    struct upgrade *upgrade = &chain->upgrade;
-    if (!command->progress && (upgrade->stage == UPGRADE_NONE || upgrade->card != card->number))
-        return bus_fail(chain->bus, STATUS_REFUSED, "this card is not being upgraded; upgrade_begin starts that");
-    if (!command->progress) {
-        command->progress = alloc_zeroed(1, 1);
-        upgrade->stage = UPGRADE_ENDING;
-        bus_remember(chain->bus, UPGRADE_KEY, upgrade_json(upgrade), SAVE_NOW);
-        bus_reclaim_port(chain->bus);
-    }
-    if (upgrade->stage == UPGRADE_NONE && device_is_online(card->device)) {
-        command->result = describe_identity(&card->identity);
-        return STATUS_OK;
-    }
-    if (clock_now() < command->deadline - LAST_WORD)
-        return STATUS_PENDING;
-    return bus_fail(
-        chain->bus, STATUS_TIMEOUT,
-        "the card has not come back; close the flasher and cycle the power, and the upgrade ends by itself");
-}
-
-enum status opp_upgrade_finish(struct card *card, struct opp_identity *identity)
-{
-    struct upgrade *upgrade = &card->chain->upgrade;
-    if (upgrade->stage != UPGRADE_ENDING || upgrade->card != card->number)
-        return STATUS_OK;
-    bool erased = upgrade->serial && identity->serial == opp_blank_serial(identity->version);
-    enum status status = erased ? write_serial(card, upgrade->serial, identity) : STATUS_OK;
-    if (status == STATUS_OK) {
-        upgrade->stage = UPGRADE_NONE;
-        bus_remember(card->chain->bus, UPGRADE_KEY, NULL, SAVE_NOW);
-    }
-    return status;
-}
-
 #define WING_FIELD(id, name) id, name, FIELD_ENUM, .choices = opp_wing_names
 
-static const struct field identity_fields[] = {{"version", "Firmware", FIELD_TEXT},
-                                               {"serial", "Serial number", FIELD_INTEGER},
-                                               {"wings", "Wings", FIELD_TEXT},
-                                               {NULL}};
+const struct field opp_identity_fields[] = {{"version", "Firmware", FIELD_TEXT},
+                                            {"serial", "Serial number", FIELD_INTEGER},
+                                            {"wings", "Wings", FIELD_TEXT},
+                                            {NULL}};
 
 static const struct action_spec actions[] = {
     {"identify", "Identify", "Reads the card's version, serial number and wings.", ACCESS_READ,
-     .results = identity_fields, .role = ROLE_DETAIL, .binding = OPP_HANDLER(identify)},
+     .results = opp_identity_fields, .role = ROLE_DETAIL, .binding = OPP_HANDLER(identify)},
     {"set_serial", "Set the serial number", "A card takes one only once.", ACCESS_MAINTENANCE,
      (const struct field[]){{"serial", "Serial number", FIELD_INTEGER, .min = 1, .max = UINT32_MAX - 1}, {NULL}},
-     identity_fields, ROLE_DETAIL, .binding = OPP_HANDLER(set_serial)},
+     opp_identity_fields, ROLE_DETAIL, .binding = OPP_HANDLER(set_serial)},
     {"set_wings", "Set the wings", "Erases the card's setup, stores which wings are fitted, and restarts it.",
      ACCESS_MAINTENANCE,
      (const struct field[]){{WING_FIELD("wing_0", "Wing 0")},
@@ -246,41 +159,19 @@ static const struct action_spec actions[] = {
                             {WING_FIELD("wing_2", "Wing 2")},
                             {WING_FIELD("wing_3", "Wing 3")},
                             {NULL}},
-     identity_fields, ROLE_DETAIL, .binding = OPP_HANDLER(set_wings)},
+     opp_identity_fields, ROLE_DETAIL, .binding = OPP_HANDLER(set_wings)},
     {"save", "Save the setup", "The card then starts with this setup, switch rules included, even with no gateway.",
      ACCESS_MAINTENANCE, .role = ROLE_DETAIL, .binding = OPP_HANDLER(save)},
     {"erase", "Erase the setup", "Erases the saved setup and the wings, and restarts the card.", ACCESS_MAINTENANCE,
      .role = ROLE_DETAIL, .binding = OPP_HANDLER(erase)},
     {"reset", "Restart", "Restarts the card, and sets it up again.", ACCESS_MAINTENANCE, .role = ROLE_DETAIL,
      .binding = OPP_HANDLER(reset)},
-    {"upgrade_begin", "Begin an upgrade", "Starts the card's bootloader and releases the port for a flasher.",
-     ACCESS_MAINTENANCE, .results = identity_fields, .role = ROLE_DETAIL, .binding = OPP_HANDLER(upgrade_begin)},
-    {"upgrade_end", "End the upgrade", "Takes the port back, and restores the card's serial number.",
-     ACCESS_MAINTENANCE, .results = identity_fields, .role = ROLE_DETAIL, .offline = true, .timeout = SECONDS(20),
-     .binding = OPP_HANDLER(upgrade_end)},
     {NULL},
 };
 
 static void describe(struct card *card)
 {
     opp_card_offer(card, actions, true);
-}
-
-/* A flasher may still be at work, and the serial number must not be lost. */
-void opp_upgrade_recall(struct chain *chain)
-{
-    json_t *stored = bus_recall(chain->bus, UPGRADE_KEY);
-    int number, flashing;
-    json_int_t serial;
-    bool found = json_unpack(stored, "{s:i, s:I, s:b}", "card", &number, "serial", &serial, "flashing", &flashing) == 0;
-    json_decref(stored);
-    if (!found || number < 0 || number >= OPP_CARDS ||
-        !(chain->cards[number] || opp_card_add(chain, (unsigned)number, NULL)))
-        return;
-    chain->upgrade = (struct upgrade){flashing ? UPGRADE_FLASHING : UPGRADE_ENDING, (unsigned)number, (uint32_t)serial};
-    describe(chain->cards[number]);
-    if (flashing)
-        opp_upgrade_lend_port(chain);
 }
 
 const struct opp_feature opp_maintenance_feature = {.describe = describe};

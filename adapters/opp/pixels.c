@@ -2,7 +2,7 @@
  * for "off"; the configured palette follows it, and the rest are handed out to whatever colours are asked for. */
 #include <stdio.h>
 
-#include "adapters/opp/chain.h"
+#include "adapters/opp/driver.h"
 
 enum { BLACK = 0, SHOWN_UNNAMED = 2, MODE_STEP = 0x20 };
 

@@ -195,7 +195,7 @@ char *opp_card_id(const char *bus, unsigned card, const char *given)
     return given ? alloc_text(given) : alloc_format("%s-%u", bus, card);
 }
 
-void opp_check_settings(struct bus_settings *settings, struct option_check *check)
+void opp_check_bus(struct bus_settings *settings, struct option_check *check)
 {
     const struct option_list *devices = &((struct opp_settings *)settings->own)->devices;
     struct opp_card_settings *cards = devices->items;

@@ -48,7 +48,7 @@ struct opp_settings {
 extern const struct option_table opp_options;
 extern const char *const opp_input_mode_names[];
 
-void opp_check_settings(struct bus_settings *settings, struct option_check *check);
+void opp_check_bus(struct bus_settings *settings, struct option_check *check);
 
 /* The ID that the card is given, or else <bus>-<card>. Free it. */
 char *opp_card_id(const char *bus, unsigned card, const char *given);

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/opp/firmware.h"
+#include "adapters/opp/sim_firmware.h"
 #include "base/text.h"
 #include "sim/simulator.h"
 

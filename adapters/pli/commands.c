@@ -2,7 +2,7 @@
 #include <ctype.h>
 #include <time.h>
 
-#include "adapters/pli/pli.h"
+#include "adapters/pli/driver.h"
 
 /* The controller copies EEPROM over RAM every six minutes, so EEPROM goes first. */
 static enum status write_setting(struct pli *pli, const struct pli_point *point, uint8_t bits)

@@ -1,7 +1,7 @@
 /* The controller's own record of its last thirty days. It is hundreds of reads, so it is fetched in turns. */
 #include <math.h>
 
-#include "adapters/pli/pli.h"
+#include "adapters/pli/driver.h"
 
 enum { MOST_FAILURES = 3, MOST_STARTS = 3 };
 

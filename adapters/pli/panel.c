@@ -1,5 +1,5 @@
 /* What can only be done as a person would do it, through the controller's display and its one button. */
-#include "adapters/pli/pli.h"
+#include "adapters/pli/driver.h"
 
 #define SOLAR_KEY "solar-cut"
 #define SOLAR_SETTLING SECONDS(3)

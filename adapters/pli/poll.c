@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "adapters/pli/pli.h"
+#include "adapters/pli/driver.h"
 #include "base/text.h"
 
 static const int polls_per_sweep[PACE_COUNT] = {[PACE_LIVE] = 1, [PACE_STATE] = 2, [PACE_DAY] = 6, [PACE_SETTING] = 30};

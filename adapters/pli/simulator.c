@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "adapters/pli/link.h"
-#include "adapters/pli/plant.h"
+#include "adapters/pli/sim_plant.h"
 #include "base/text.h"
 #include "sim/simulator.h"
 
@@ -237,7 +237,7 @@ static bool past(const char *id, const struct site *site, double *value)
     const struct pli_point *point = pli_point_find(id);
     if (!point || point->pace > PACE_STATE || point->spec.type != POINT_NUMBER || point->spec.role == ROLE_DETAIL)
         return false;
-    struct pli_image image = {&(const struct pli_options){0}};
+    struct pli_image image = {&(const struct pli_settings){0}};
     memcpy(image.ram, first_ram, sizeof first_ram);
     memset(image.stamps, 1, sizeof image.stamps);
     pli_plant_sample(image.ram, site);

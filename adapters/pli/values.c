@@ -60,7 +60,7 @@ static int lowest_bit(const struct pli_point *point)
 /* What one byte, or its part, means. */
 static double scale(const struct pli_point *point, const struct pli_image *image, uint8_t raw)
 {
-    const struct pli_options *options = image->options;
+    const struct pli_settings *options = image->options;
     switch (point->form) {
     case FORM_INVERTED:
         return !raw;
@@ -117,7 +117,7 @@ static double battery_volts(struct view *view)
 
 static double internal_current(struct view *view, const struct side *side)
 {
-    const struct pli_options *options = view->image->options;
+    const struct pli_settings *options = view->image->options;
     const struct pli_model *model = pli_model(view->image->ram[RAM_VERSION]);
     return byte_at(view, side->internal) * (side == &charge ? given_or(options->charge_step, model->charge_step)
                                                             : given_or(options->load_step, model->load_step));

@@ -5,7 +5,7 @@
 #include "base/status.h"
 
 /* What the maker does not document, and the user may know. Zero means "not given". */
-struct pli_options {
+struct pli_settings {
     double charge_step, load_step, limit_step;
     double temperature_scale, temperature_offset;
     bool temperature_signed;
@@ -24,7 +24,7 @@ double pli_volts(uint8_t raw, double system_volts);
 
 /* A copy of the controller's RAM. */
 struct pli_image {
-    const struct pli_options *options;
+    const struct pli_settings *options;
     uint8_t ram[PLI_MEMORY_SIZE];
     uint64_t stamps[PLI_MEMORY_SIZE]; /* in the order that they were read; 0 if never */
 };

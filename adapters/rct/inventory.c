@@ -1,5 +1,5 @@
 /* Which objects an inverter has, their points, and the jobs that read them. */
-#include "adapters/rct/rct.h"
+#include "adapters/rct/driver.h"
 
 static const struct rct_group configured = {"Added in the configuration"};
 

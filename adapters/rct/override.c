@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "adapters/rct/rct.h"
+#include "adapters/rct/driver.h"
 #include "base/text.h"
 
 #define GROUP "Battery override"

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <time.h>
 
+#include "adapters/rct/driver.h"
 #include "adapters/rct/faults.h"
-#include "adapters/rct/rct.h"
 #include "adapters/rct/records.h"
 #include "base/text.h"
 

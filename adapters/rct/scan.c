@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/rct/rct.h"
+#include "adapters/rct/driver.h"
 #include "base/text.h"
 
 enum { MOST_MEMBERS = 15, TRIES = 2 };

@@ -114,7 +114,7 @@ static void check_repeats(const struct rct_settings *own, struct option_check *c
                 option_mistake(check, "points", "two points have the ID \"%s\"; rename one", points[i].id);
 }
 
-void rct_check(struct bus_settings *settings, struct option_check *check)
+void rct_check_bus(struct bus_settings *settings, struct option_check *check)
 {
     struct rct_settings *own = settings->own;
     own->energy_poll = own->energy_poll ? own->energy_poll : 6 * settings->poll;

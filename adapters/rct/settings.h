@@ -30,4 +30,4 @@ struct rct_settings {
 
 extern const struct option_table rct_options;
 
-void rct_check(struct bus_settings *settings, struct option_check *check);
+void rct_check_bus(struct bus_settings *settings, struct option_check *check);

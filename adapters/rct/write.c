@@ -2,7 +2,7 @@
  * Every setting is an absolute value, which makes repeating harmless. */
 #include <math.h>
 
-#include "adapters/rct/rct.h"
+#include "adapters/rct/driver.h"
 
 enum { MOST_WRITES = 30, MOST_MISSES = 3, COPIES_IN_HASTE = 5 };
 

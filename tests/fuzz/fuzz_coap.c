@@ -4,7 +4,7 @@
 
 #include "adapters/opl/body.h"
 #include "adapters/opl/coap.h"
-#include "adapters/opl/frame.h"
+#include "adapters/opl/codec.h"
 #include "base/text.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "adapters/modbus/codec.h"
-#include "adapters/modbus/value.h"
+#include "adapters/modbus/values.h"
 
 static void require(bool property)
 {

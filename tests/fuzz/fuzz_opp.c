@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/opp/firmware.h"
+#include "adapters/opp/sim_firmware.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_frames(const uint8_t *data, size_t size)

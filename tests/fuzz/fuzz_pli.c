@@ -48,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     cut_replies(data, size);
 
-    struct pli_image image = {&(const struct pli_options){.temperature_scale = 0.5, .temperature_signed = true}};
+    struct pli_image image = {&(const struct pli_settings){.temperature_scale = 0.5, .temperature_signed = true}};
     memset(image.stamps, 1, sizeof image.stamps);
     for (size_t i = 0; size && i < sizeof image.ram; i++)
         image.ram[i] = data[i % size];

@@ -5,7 +5,7 @@
 
 #include "adapters/opl/body.h"
 #include "adapters/opl/coap.h"
-#include "adapters/opl/frame.h"
+#include "adapters/opl/codec.h"
 #include "base/buffer.h"
 
 enum { DATA = -1 };

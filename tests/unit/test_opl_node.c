@@ -1,7 +1,7 @@
 /* The simulated slave against what the reference firmware does, on a clock of the test's own. */
 #include "tests/unit/unit.h"
 
-#include "adapters/opl/sim.h"
+#include "adapters/opl/simulator.h"
 
 #define START SECONDS(100)
 

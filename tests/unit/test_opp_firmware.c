@@ -1,5 +1,5 @@
 /* The coil tests of the driver mean something only if the simulated card is as dangerous as a real one. */
-#include "adapters/opp/firmware.h"
+#include "adapters/opp/sim_firmware.h"
 #include "tests/unit/unit.h"
 
 #define KICK_0 "20 07 00 01 00 01 D1"

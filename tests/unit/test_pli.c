@@ -6,7 +6,7 @@
 #include "adapters/pli/values.h"
 #include "unit.h"
 
-static const struct pli_options no_options;
+static const struct pli_settings no_options;
 
 /* Pairs of address and value follow. */
 #define IMAGE(version, volt, ...) image_of((const int[]){0, version, 93, volt, __VA_ARGS__, -1})
@@ -115,7 +115,7 @@ static void an_unknown_model_has_no_currents_until_the_user_gives_steps(void **s
 {
     struct pli_image image = IMAGE(212, 0, 213, 10, 217, 10, 50, 120);
     assert_true(isnan(value_of("charge_current", image)) && isnan(value_of("battery_power", image)));
-    image.options = &(const struct pli_options){.charge_step = 0.5, .load_step = 0.3};
+    image.options = &(const struct pli_settings){.charge_step = 0.5, .load_step = 0.3};
     assert_value("battery_power", image, (3 - 5) * 12);
 }
 
@@ -176,7 +176,7 @@ static void temperatures_are_raw_until_the_user_gives_a_scale(void **state)
     assert_false(pli_exists(point_named("battery_temperature"), &image));
     assert_value("battery_temperature_raw", image, 246);
     image.options =
-        &(const struct pli_options){.temperature_scale = 0.5, .temperature_offset = 1, .temperature_signed = true};
+        &(const struct pli_settings){.temperature_scale = 0.5, .temperature_offset = 1, .temperature_signed = true};
     assert_false(pli_exists(point_named("battery_temperature_raw"), &image));
     assert_value("battery_temperature", image, -4);
 }

@@ -1,4 +1,4 @@
-#include "adapters/opl/frame.h"
+#include "adapters/opl/codec.h"
 
 #include "base/crc.h"
 #include "base/cursor.h"

@@ -1,4 +1,4 @@
-#include "adapters/pli/plant.h"
+#include "adapters/pli/sim_plant.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* The simulated wire, and the slaves that are plugged into it. */
-#include "adapters/opl/sim.h"
+#include "adapters/opl/simulator.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -2,10 +2,10 @@
  *
  *   sim_node.c       one slave's link layer, with the timers of the reference firmware
  *   sim_appliance.c  what runs on top of it
- *   sim.c            the wire that they share, and the switches */
+ *   simulator.c      the wire that they share, and the switches */
 #pragma once
 
-#include "adapters/opl/frame.h"
+#include "adapters/opl/codec.h"
 #include "sim/simulator.h"
 
 extern const struct simulator opl_simulator;

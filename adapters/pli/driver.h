@@ -49,4 +49,13 @@ enum status pli_reconnect_solar(struct pli *pli); /* does nothing unless it is c
 /* history.c */
 pli_action pli_history;
 
+/* settings.c */
+extern const int pli_speeds[]; /* ends with 0 */
+extern const struct option_table pli_options;
+void pli_check_bus(struct bus_settings *settings, struct option_check *check);
+
+/* scan.c */
+enum status pli_scan(struct bus *bus, struct scan *scan);
+
+/* simulator.c */
 extern const struct simulator pli_simulator;

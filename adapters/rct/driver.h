@@ -71,7 +71,7 @@ struct rct {
     struct rct_link link;
 };
 
-/* readings.c */
+/* poll.c */
 
 struct source *rct_source(const struct inverter *inverter, uint32_t object); /* the built-in one, if there are two */
 

@@ -1,8 +1,8 @@
 /* From replies to points. */
 #include <string.h>
 
+#include "adapters/rct/driver.h"
 #include "adapters/rct/faults.h"
-#include "adapters/rct/rct.h"
 #include "base/text.h"
 
 enum {

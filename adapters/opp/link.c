@@ -1,4 +1,4 @@
-#include "adapters/opp/ring.h"
+#include "adapters/opp/link.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "adapters/rct/rct.h"
+#include "adapters/rct/driver.h"
 #include "adapters/rct/simulator.h"
 
 /* There is about a second for leaving, in which lost writes and replies have to be repeated. */
@@ -142,7 +142,7 @@ const struct adapter rct_adapter = {
     .poll = SECONDS(10),
     .timeout = SECONDS(2),
     .options = &rct_options,
-    .check = rct_check,
+    .check = rct_check_bus,
     .create = create,
     .connect = connect_link,
     .receive = receive,

@@ -1,39 +1,13 @@
 /* The conversation with NSSPCM modules, which also speak without being asked. */
-#include <stdlib.h>
 #include <string.h>
 
-#include "adapters/nsspcm/module.h"
-#include "adapters/nsspcm/parts.h"
-#include "base/log.h"
+#include "adapters/nsspcm/driver.h"
 
-#define IDLE MS(100)     /* after this, the rest of a frame that nobody asked for is not coming */
-#define PING_WAIT MS(50) /* the answer to a ping waits this long for a reply that it would collide with */
-#define BUSY_WAIT MS(500)
-#define RESET_WAIT MS(500) /* for a reply that the module need not give */
-#define OUTPUT_OFF SECONDS(5)
+#define IDLE MS(100)          /* after this, the rest of a frame that nobody asked for is not coming */
+#define PING_WAIT MS(50)      /* the answer to a ping waits this long for a reply that it would collide with */
+#define OPTIONAL_WAIT MS(500) /* for a reply that the module need not give */
 
 enum { MORE_TIMEOUTS = 3 }; /* granted to a module that says it needs more time */
-
-struct peer {
-    struct driver *driver;
-    struct nsspcm_module module;
-    struct job *poll;
-    bool lacks_status;
-    struct fault refusal;
-    usec output_back;
-};
-
-struct driver {
-    struct bus *bus;
-    const struct nsspcm_settings *settings;
-    struct nsspcm_ear ear;
-    bool unfinished; /* the input ends with part of a frame */
-    bool pinged[256];
-    unsigned pings_owed;
-    struct job *tidy;
-    size_t count;
-    struct peer peers[NSSPCM_MOST_MODULES];
-};
 
 /* ---- Listening ---- */
 
@@ -131,7 +105,7 @@ static enum status send_ping_response(struct driver *driver)
     return send_frame(driver, given < 0 ? address : (uint8_t)given, NSSPCM_PING_RESPONSE);
 }
 
-static enum status tidy(void *context)
+enum status nsspcm_tidy(void *context)
 {
     struct driver *driver = context;
     enum status status = await_silence(driver);
@@ -148,7 +122,7 @@ static void plan_tidying(struct driver *driver)
         job_run_at(driver->tidy, clock_now());
 }
 
-static enum status receive(void *context)
+enum status nsspcm_receive(void *context)
 {
     enum status status = overhear(context, 0);
     plan_tidying(context);
@@ -214,8 +188,7 @@ static enum status refused(struct peer *peer, const struct nsspcm_message *reply
                     reply->function ^ NSSPCM_EXCEPTION, reply->code, exception.meaning);
 }
 
-/* STATUS_REFUSED leaves the exception in `reply`. */
-static enum status ask(struct peer *peer, uint8_t function, struct nsspcm_message *reply)
+enum status nsspcm_ask(struct peer *peer, uint8_t function, struct nsspcm_message *reply)
 {
     struct driver *driver = peer->driver;
     enum status status = await_silence(driver);
@@ -236,175 +209,19 @@ static enum status ask(struct peer *peer, uint8_t function, struct nsspcm_messag
     return status;
 }
 
-static enum status read_words(struct peer *peer, uint8_t function, struct nsspcm_message *reply)
-{
-    enum status status = ask(peer, function, reply);
-    if (status == STATUS_OK && !nsspcm_take_reply(&peer->module, reply)) {
-        status = ask(peer, function, reply);
-        if (status == STATUS_OK)
-            nsspcm_take_reply(&peer->module, reply);
-    }
-    if (status != STATUS_OK)
-        nsspcm_miss_reply(&peer->module, function);
-    return status;
-}
-
-/* A function that the module lacks leaves its points unknown, and the others are still read. */
-static enum status read_separately(struct peer *peer, struct nsspcm_message *reply)
-{
-    enum status outcome = STATUS_REFUSED;
-    for (unsigned function = NSSPCM_GET_SOLAR; function < NSSPCM_GET_STATUS; function++) {
-        enum status status = read_words(peer, (uint8_t)function, reply);
-        if (status != STATUS_OK && status != STATUS_REFUSED)
-            return status;
-        outcome = status == STATUS_OK ? status : outcome;
-    }
-    return outcome;
-}
-
-static enum status poll_module(void *context)
-{
-    struct peer *peer = context;
-    struct bus *bus = peer->driver->bus;
-    const char *id = device_id(peer->module.device);
-    struct nsspcm_message reply = {0};
-    enum status status = peer->lacks_status ? STATUS_REFUSED : read_words(peer, NSSPCM_GET_STATUS, &reply);
-    if (status == STATUS_REFUSED && (peer->lacks_status || reply.code == NSSPCM_ILLEGAL_FUNCTION)) {
-        status = read_separately(peer, &reply);
-        peer->lacks_status = status == STATUS_OK;
-    }
-    if (status == STATUS_REFUSED && reply.code == NSSPCM_BUSY)
-        job_run_at(peer->poll, clock_now() + sooner(BUSY_WAIT, bus_settings(bus)->poll));
-    if (status == STATUS_REFUSED)
-        fault_raise(&peer->refusal, id, bus_problem(bus)->text);
-    else if (status == STATUS_OK)
-        fault_clear(&peer->refusal, id, "the module gives readings again");
-    return status;
-}
-
-/* ---- Commands ---- */
-
-/* Sent once, whatever happens: it may cut the power of this very gateway. Silence is the specified answer. */
-static enum status reset_output(struct peer *peer, struct command *command)
+enum status nsspcm_tell(struct peer *peer, uint8_t function, bool *acknowledged)
 {
     struct driver *driver = peer->driver;
     struct nsspcm_message reply = {0};
-    if (clock_now() < peer->output_back)
-        return bus_fail(driver->bus, STATUS_BUSY, "the output is still off from the last reset");
     enum status status = await_silence(driver);
     if (status == STATUS_OK)
-        status = send_frame(driver, peer->module.address, NSSPCM_RESET_OUTPUT);
+        status = send_frame(driver, peer->module.address, function);
     if (status != STATUS_OK)
         return status;
 
-    usec deadline = sooner(bus_reply_deadline(driver->bus, NSSPCM_REQUEST_SIZE), clock_now() + RESET_WAIT);
-    status = await_reply(peer, NSSPCM_RESET_OUTPUT, deadline, &reply);
+    usec deadline = sooner(bus_reply_deadline(driver->bus, NSSPCM_REQUEST_SIZE), clock_now() + OPTIONAL_WAIT);
+    *acknowledged = await_reply(peer, function, deadline, &reply) == STATUS_OK;
     plan_tidying(driver);
-    if (status == STATUS_OK && (reply.function & NSSPCM_EXCEPTION) && reply.code != NSSPCM_ACKNOWLEDGE)
-        return refused(peer, &reply);
-    peer->output_back = clock_now() + OUTPUT_OFF;
-    job_run_at(peer->poll, clock_now());
-    command->result = json_pack("{s:b}", "acknowledged", status == STATUS_OK);
-    return STATUS_SENT;
+    bool is_refusal = *acknowledged && (reply.function & NSSPCM_EXCEPTION) && reply.code != NSSPCM_ACKNOWLEDGE;
+    return is_refusal ? refused(peer, &reply) : STATUS_OK;
 }
-
-static enum status ping(struct peer *peer, struct command *command)
-{
-    struct nsspcm_message reply = {0};
-    (void)command;
-    return ask(peer, NSSPCM_PING, &reply);
-}
-
-static enum status read_now(struct peer *peer, struct command *command)
-{
-    struct nsspcm_message reply = {0};
-    enum status status = read_words(peer, (uint8_t)(NSSPCM_GET_SOLAR + command_choice(command, "what")), &reply);
-    if (status == STATUS_OK)
-        command->result = nsspcm_reply_json(&peer->module, &reply);
-    return status;
-}
-
-struct handler {
-    enum status (*run)(struct peer *peer, struct command *command);
-};
-
-/* In the order of their functions. */
-static const char *const read_names[] = {
-    "solar",       "battery", "output", "internal_temperature", "external_temperature", "mcu_temperature",
-    "mcu_voltage", "status",  NULL};
-
-static const struct action_spec actions[] = {
-    {"reset_output", "Reset the output",
-     "Switches the output off for five seconds. If it powers this gateway, that restarts too.", ACCESS_WRITE,
-     .results = (const struct field[]){{"acknowledged", "Acknowledged", FIELD_BOOLEAN}, {NULL}}, .risky = true,
-     .binding = &(const struct handler){reset_output}},
-    {"read", "Read now", "Gives fresh values with their counts, for calibrating.", ACCESS_READ,
-     (const struct field[]){{"what", "What", FIELD_ENUM, .choices = read_names, .fallback = "\"status\""}, {NULL}},
-     (const struct field[]){{"point", "Point", FIELD_TEXT},
-                            {"counts", "Counts", FIELD_INTEGER},
-                            {"value", "Value", FIELD_NUMBER},
-                            {"unit", "Unit", FIELD_TEXT},
-                            {NULL}},
-     ROLE_DETAIL, .binding = &(const struct handler){read_now}},
-    {"ping", "Ping", "Checks that the module answers.", ACCESS_READ, .role = ROLE_DETAIL,
-     .binding = &(const struct handler){ping}},
-};
-
-static enum status command(void *context, struct command *command)
-{
-    struct driver *driver = context;
-    const struct handler *handler = command->action->binding;
-    return handler->run(bus_device_context(driver->bus, command->device), command);
-}
-
-/* ---- The adapter ---- */
-
-static void add_peer(struct driver *driver, const char *id, int64_t address,
-                     const struct nsspcm_module_settings *listed)
-{
-    struct peer *peer = &driver->peers[driver->count];
-    struct device *device = bus_add_device(driver->bus, id, peer);
-    if (!device)
-        return;
-    driver->count++;
-    driver->ear.addresses[address] = true;
-    *peer = (struct peer){driver, {device, (uint8_t)address, driver->settings}};
-    device_set_info(device, &(struct device_info){listed ? listed->name : NULL, "RIT P12408", "NSSPCM"});
-    nsspcm_describe(&peer->module, listed ? &listed->channels : NULL);
-    for (size_t i = 0; i < COUNT_OF(actions); i++)
-        device_add_action(device, &actions[i]);
-    peer->poll = bus_add_job(driver->bus, device, bus_settings(driver->bus)->poll, poll_module, peer);
-}
-
-static void *create(struct bus *bus)
-{
-    const struct nsspcm_settings *settings = bus_settings(bus)->own;
-    const struct nsspcm_module_settings *listed = settings->devices.items;
-    struct driver *driver = alloc_zeroed(1, sizeof *driver);
-    driver->bus = bus;
-    driver->settings = settings;
-    driver->ear.dialect = nsspcm_dialect_of(&settings->crc, settings->byte_order);
-    driver->ear.addresses[NSSPCM_BROADCAST] = settings->broadcasts;
-    driver->tidy = bus_add_job(bus, NULL, NEVER, tidy, driver);
-    for (size_t i = 0; i < settings->devices.count; i++)
-        add_peer(driver, listed[i].id, listed[i].address, &listed[i]);
-    if (!settings->devices.count)
-        add_peer(driver, bus_settings(bus)->id, settings->address, NULL);
-    return driver;
-}
-
-const struct adapter nsspcm_adapter = {
-    .name = "nsspcm",
-    .title = "NSSPCM solar power module",
-    .line = {19200, 2},
-    .poll = SECONDS(2),
-    .timeout = SECONDS(2),
-    .options = &nsspcm_options,
-    .check = nsspcm_check_settings,
-    .create = create,
-    .receive = receive,
-    .command = command,
-    .destroy = free,
-    .scan = nsspcm_scan,
-    .simulator = &nsspcm_simulator,
-};

@@ -1,4 +1,4 @@
-#include "adapters/modbus/value.h"
+#include "adapters/modbus/values.h"
 
 #include <float.h>
 #include <inttypes.h>

@@ -2,7 +2,7 @@
  * folder include it, and all of it belongs to the bus's thread. */
 #pragma once
 
-#include "adapters/opp/ring.h"
+#include "adapters/opp/link.h"
 #include "adapters/opp/settings.h"
 #include "base/backoff.h"
 #include "base/log.h"
@@ -93,7 +93,7 @@ struct opp_feature {
 };
 
 extern const struct opp_feature opp_input_feature, opp_coil_feature, opp_lamp_feature, opp_pixel_feature,
-    opp_maintenance_feature;
+    opp_maintenance_feature, opp_upgrade_feature;
 
 /* The binding of every writable point and every action. */
 struct opp_handler {
@@ -133,8 +133,19 @@ void opp_coils_note_released(struct chain *chain);    /* every kick bit has been
 enum status opp_coils_make_safe(struct chain *chain); /* that, and no switch fires a coil either */
 
 /* maintenance.c */
+#define OPP_FLASH_TIME MS(100)   /* a card is deaf while it writes to its flash */
+#define OPP_LAST_WORD SECONDS(1) /* before its deadline, a command gives up with a reason of its own */
+extern const struct field opp_identity_fields[];
+json_t *opp_identity_json(const struct opp_identity *identity);
+enum status opp_write_serial(struct card *card, uint32_t serial, struct opp_identity *identity);
+
+/* upgrade.c */
 void opp_upgrade_recall(struct chain *chain);
 void opp_upgrade_lend_port(struct chain *chain);
 enum status opp_upgrade_finish(struct card *card, struct opp_identity *identity); /* if one is owed to this card */
 
+/* scan.c */
+enum status opp_scan(struct bus *bus, struct scan *scan);
+
+/* simulator.c */
 extern const struct simulator opp_simulator;

@@ -1,4 +1,4 @@
-#include "adapters/opp/firmware.h"
+#include "adapters/opp/sim_firmware.h"
 
 #include <string.h>
 

@@ -1,9 +1,9 @@
-#include "adapters/modbus/plant.h"
+#include "adapters/modbus/sim_plant.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "adapters/modbus/value.h"
+#include "adapters/modbus/values.h"
 #include "base/cursor.h"
 
 enum { LOAD_COIL = 2 };
