@@ -1,5 +1,6 @@
 /* The Modbus adapter: from the configuration to devices and points. */
 #include "adapters/modbus/driver.h"
+#include "bus/points.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -36,7 +37,7 @@ static struct point_spec spec_of(const struct modbus_row *row)
 
 static void add_point(struct modbus_slave *slave, const struct modbus_row *row, size_t place, struct point_spec spec)
 {
-    char id[ID_SIZE], name[POINT_TEXT_SIZE], uri[POINT_TEXT_SIZE];
+    char id[ID_SIZE], name[POINT_TEXT_SIZE];
     spec.id = modbus_point_id(row, place, id);
     if (device_point(slave->device, spec.id))
         return; /* the device's own point stands in for its profile's */
@@ -49,11 +50,9 @@ static void add_point(struct modbus_slave *slave, const struct modbus_row *row, 
         snprintf(name, sizeof name, "%.240s %zu", row->name, place + 1);
         spec.name = name;
     }
-    snprintf(uri, sizeof uri, "modbus://%s/%d/%s/%d", device_origin(slave->device)->bus, slave->peer.address,
-             modbus_table_names[row->table], entry->first);
-    spec.uri = uri;
     spec.binding = entry;
-    entry->point = device_add_point(slave->device, &spec);
+    entry->point = bus_add_point(slave->device, spec, "%s/%d/%s/%d", device_origin(slave->device)->bus,
+                                 slave->peer.address, modbus_table_names[row->table], entry->first);
 }
 
 static void add_rows(struct modbus_slave *slave, const struct option_list *rows)

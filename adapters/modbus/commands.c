@@ -48,23 +48,13 @@ void modbus_add_actions(struct device *device)
     device_add_action(device, &write_action);
 }
 
-static struct bus *bus_of(const struct modbus_slave *slave)
-{
-    return slave->peer.link->bus;
-}
-
-static bool is_miss(enum status status)
-{
-    return status == STATUS_TIMEOUT || status == STATUS_CORRUPT;
-}
-
 static enum status read_patiently(struct modbus_slave *slave, const struct modbus_write *where, const uint8_t **data)
 {
     enum status status;
     int reads = 0;
     do
         status = modbus_read(&slave->peer, where->table, where->first, where->count, data);
-    while (is_miss(status) && ++reads < MOST_READS && clock_now() < where->deadline);
+    while (status_is_miss(status) && ++reads < MOST_READS && clock_now() < where->deadline);
     return status;
 }
 
@@ -107,7 +97,7 @@ static enum status read_back(struct modbus_slave *slave, const struct modbus_ent
         bool same = holds_what_was_written(entry, write, *data);
         if ((same && !doubted) || reads == MOST_READS)
             return same ? STATUS_OK : STATUS_PENDING;
-        status = bus_sleep(bus_of(slave), APPLYING_TIME);
+        status = bus_sleep(modbus_bus(slave), APPLYING_TIME);
         if (status != STATUS_OK)
             return status;
     }
@@ -117,13 +107,13 @@ static enum status read_back(struct modbus_slave *slave, const struct modbus_ent
 static enum status write_and_confirm(struct modbus_slave *slave, const struct modbus_entry *entry,
                                      struct modbus_write *write, const uint8_t **data)
 {
-    struct bus *bus = bus_of(slave);
+    struct bus *bus = modbus_bus(slave);
     enum status written = modbus_write(&slave->peer, write);
-    if (is_miss(written) && !write->sent)
+    if (status_is_miss(written) && !write->sent)
         return bus_fail(bus, written, "nothing was written: %s", bus_problem(bus)->text);
     if (entry && entry->row->write_only)
         return written == STATUS_OK ? STATUS_SENT : written;
-    if (written != STATUS_OK && !is_miss(written))
+    if (written != STATUS_OK && !status_is_miss(written))
         return written;
 
     enum status status = read_back(slave, entry, write, data);
@@ -168,13 +158,13 @@ static enum status set_point(struct modbus_slave *slave, struct command *command
     write.table = entry->row->table;
     write.first = entry->first;
     write.count = entry->registers;
-    enum status status = encode(bus_of(slave), entry, command, bytes);
+    enum status status = encode(modbus_bus(slave), entry, command, bytes);
     if (status == STATUS_OK && entry->row->format.mask) {
         status = read_patiently(slave, &write, &data);
         if (status != STATUS_OK)
             return status;
         memcpy(bytes, data, 2 * write.count);
-        status = encode(bus_of(slave), entry, command, bytes);
+        status = encode(modbus_bus(slave), entry, command, bytes);
     }
     if (status == STATUS_OK)
         status = write_and_confirm(slave, entry, &write, &data);
@@ -223,9 +213,10 @@ static enum status run_action(struct modbus_slave *slave, struct command *comman
     write.first = (size_t)command_number(command, "register");
     write.count = (size_t)command_number(command, "count");
     enum status status =
-        writing ? pack_values(bus_of(slave), json_object_get(command->arguments, "values"), &write, bytes) : STATUS_OK;
+        writing ? pack_values(modbus_bus(slave), json_object_get(command->arguments, "values"), &write, bytes)
+                : STATUS_OK;
     if (status == STATUS_OK && write.first + write.count > MODBUS_TABLE_SIZE)
-        status = bus_fail(bus_of(slave), STATUS_INVALID, "this runs past register 65535");
+        status = bus_fail(modbus_bus(slave), STATUS_INVALID, "this runs past register 65535");
     if (status == STATUS_OK)
         status = writing ? write_and_confirm(slave, NULL, &write, &data) : read_patiently(slave, &write, &data);
     if (status == STATUS_OK)

@@ -23,6 +23,11 @@ struct modbus_slave {
     struct modbus_block *blocks;
 };
 
+static inline struct bus *modbus_bus(const struct modbus_slave *slave)
+{
+    return slave->peer.link->bus;
+}
+
 /* poll.c */
 void modbus_start_polling(struct modbus_slave *slave);
 void modbus_free_blocks(struct modbus_slave *slave);

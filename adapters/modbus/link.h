@@ -8,6 +8,7 @@
 #pragma once
 
 #include "adapters/modbus/codec.h"
+#include "bus/outcome.h"
 
 enum { MODBUS_MOST_DEBTS = 16 };
 

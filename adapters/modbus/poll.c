@@ -1,10 +1,12 @@
 /* Polling: neighbouring points are merged into blocks, each read with one request by its own job, and a block that
  * the device will not read whole is split. */
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "adapters/modbus/driver.h"
 #include "base/log.h"
+#include "bus/points.h"
 
 enum {
     MOST_REREADS = 2,  /* in a row, for the plausibility guard */
@@ -28,34 +30,24 @@ static enum status poll_block(void *context);
 enum verdict modbus_publish(const struct modbus_entry *entry, const uint8_t *data, size_t first)
 {
     const struct modbus_format *format = &entry->row->format;
-    enum point_type type = modbus_point_type(format);
     size_t place = entry->first - first;
     char text[POINT_TEXT_SIZE];
     double number;
     if (modbus_holds_bits(entry->row->table))
-        point_set_boolean(entry->point, modbus_bit(data, place) != format->invert);
-    else if (type == POINT_TEXT ? !modbus_decode_text(format, entry->order, data + 2 * place, text)
-                                : !modbus_decode_number(format, entry->order, data + 2 * place, &number))
-        point_set_unknown(entry->point);
-    else if (type == POINT_NUMBER)
-        return point_set_number(entry->point, number);
-    else if (type == POINT_TEXT)
+        return bus_publish(entry->point, modbus_bit(data, place) != format->invert);
+    if (modbus_point_type(format) != POINT_TEXT)
+        return bus_publish(entry->point,
+                           modbus_decode_number(format, entry->order, data + 2 * place, &number) ? number : NAN);
+    if (modbus_decode_text(format, entry->order, data + 2 * place, text))
         point_set_text(entry->point, text, strlen(text));
-    else if (type == POINT_ENUM)
-        point_set_choice(entry->point, (int)number);
     else
-        point_set_boolean(entry->point, number != 0);
+        point_set_unknown(entry->point);
     return VERDICT_TAKEN;
-}
-
-static struct bus *bus_of(const struct modbus_slave *slave)
-{
-    return slave->peer.link->bus;
 }
 
 static usec period_of(const struct modbus_slave *slave, const struct modbus_entry *entry)
 {
-    return later(later(bus_settings(bus_of(slave))->poll, slave->settings->poll), entry->row->poll);
+    return later(later(bus_settings(modbus_bus(slave))->poll, slave->settings->poll), entry->row->poll);
 }
 
 static size_t end_of(const struct modbus_entry *entry, size_t at_least)
@@ -79,7 +71,7 @@ static void add_block(struct modbus_slave *slave, struct modbus_entry **entries,
     *block = (struct modbus_block){slave, .next = slave->blocks};
     slave->blocks = block;
     cover(block, entries, count);
-    block->job = bus_add_job(bus_of(slave), slave->device, period_of(slave, entries[0]), poll_block, block);
+    block->job = bus_add_job(modbus_bus(slave), slave->device, period_of(slave, entries[0]), poll_block, block);
 }
 
 /* How many entries, from the first, one request can read. */
@@ -159,7 +151,7 @@ static bool split(struct modbus_block *block)
     add_block(block->slave, block->entries + place, block->entry_count - place);
     cover(block, block->entries, place);
     job_run_at(block->job, clock_now());
-    bus_count(bus_of(block->slave), "split");
+    bus_count(modbus_bus(block->slave), "split");
     return true;
 }
 
@@ -179,13 +171,13 @@ static bool suggests_hole(struct modbus_block *block, enum status status)
 static enum status fail_block(struct modbus_block *block, enum status status)
 {
     struct modbus_slave *slave = block->slave;
-    if (status == STATUS_IO || status == STATUS_STOPPED)
+    if (status_is_final(status))
         return status;
     if (suggests_hole(block, status) && split(block))
         return STATUS_PENDING;
     if (status == STATUS_REFUSED && !block->refused)
         log_warning(device_id(slave->device), "%s%s: %s", point_spec(block->entries[0]->point)->id,
-                    block->entry_count > 1 ? " and others" : "", bus_problem(bus_of(slave))->text);
+                    block->entry_count > 1 ? " and others" : "", bus_problem(modbus_bus(slave))->text);
     block->refused |= status == STATUS_REFUSED;
     for (size_t i = 0; i < block->entry_count; i++)
         point_missed(block->entries[i]->point);

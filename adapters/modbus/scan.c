@@ -38,7 +38,7 @@ static void probe(struct search *search, uint8_t address)
     struct modbus_peer peer = {&search->link, address};
     const uint8_t *data;
     enum status status = modbus_read(&peer, MODBUS_HOLDING, 0, 2, &data);
-    if (status == STATUS_IO || status == STATUS_STOPPED)
+    if (status_is_final(status))
         search->status = status;
     search->answers[address] = status == STATUS_OK || status == STATUS_REFUSED;
     search->found += search->answers[address];

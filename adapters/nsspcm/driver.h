@@ -3,6 +3,7 @@
 
 #include "adapters/nsspcm/module.h"
 #include "base/log.h"
+#include "bus/outcome.h"
 
 struct peer {
     struct driver *driver;

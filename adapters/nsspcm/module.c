@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "bus/points.h"
+
 /* One garbled frame in 256 passes a CRC-8, so a leap of more counts than this has to be read twice. */
 enum { JUMP = 1024 };
 
@@ -41,11 +43,8 @@ static const char *const alert_names[] = {"temperature_warning", "temperature_cr
 
 static struct point *add_point(const struct nsspcm_module *module, struct point_spec spec)
 {
-    char *uri = alloc_format("nsspcm://%s/%u/%s", device_origin(module->device)->bus, module->address, spec.id);
-    spec.uri = uri;
-    struct point *point = device_add_point(module->device, &spec);
-    free(uri);
-    return point;
+    return bus_add_point(module->device, spec, "%s/%u/%s", device_origin(module->device)->bus, module->address,
+                         spec.id);
 }
 
 static bool are_calibrated(const struct nsspcm_module *module, enum nsspcm_word first, enum nsspcm_word last)

@@ -135,7 +135,7 @@ static enum status find_crc(struct search *search)
         scan_progress(search->scan, "it answers; fitting a CRC to its replies");
         for (size_t i = 1; status == STATUS_OK && i < COUNT_OF(probes); i++)
             status = learn_from(search, probes[i]);
-        if (status != STATUS_CORRUPT && status != STATUS_TIMEOUT)
+        if (!status_is_miss(status))
             return status;
     }
     return bus_fail(search->bus, STATUS_CORRUPT,

@@ -14,7 +14,7 @@ static enum status read_patiently(struct opl_slave *slave, const char *path, jso
     unsigned tries = 0;
     do
         status = opl_read(slave, path, body);
-    while (opl_is_miss(status) && ++tries < READ_TRIES);
+    while (status_is_miss(status) && ++tries < READ_TRIES);
     return status;
 }
 
@@ -46,10 +46,10 @@ static enum status update_and_check(struct opl_slave *slave, enum coap_code meth
     *after = NULL;
     enum status sent = opl_update(slave, method, path, value, &reply);
     json_decref(reply);
-    if (sent != STATUS_OK && !opl_is_miss(sent))
+    if (sent != STATUS_OK && !status_is_miss(sent))
         return sent;
     enum status read = read_patiently(slave, path, after);
-    if (opl_is_fatal(read) || (read == STATUS_OK && holds(value, *after)))
+    if (status_is_final(read) || (read == STATUS_OK && holds(value, *after)))
         return read;
     if (sent == STATUS_OK)
         return STATUS_SENT;

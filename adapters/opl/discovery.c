@@ -184,7 +184,7 @@ enum status opl_read(struct opl_slave *slave, const char *path, json_t **body)
     struct opl_resource *resource = opl_resource_find(slave, path);
     if (resource && status == STATUS_OK)
         take_description(resource, representation);
-    if (resource && !opl_is_fatal(status))
+    if (resource && !status_is_final(status))
         opl_points_take(slave, resource, representation);
     if (body)
         *body = representation;
@@ -227,13 +227,13 @@ enum status opl_search_step(struct opl_slave *slave)
     struct opl_search *search = &slave->search;
     bool spoke = slave->speaks_coap;
     enum status status = ask(slave, search->step);
-    if (opl_is_fatal(status) || (opl_is_miss(status) && !accept_silence(slave)))
+    if (status_is_final(status) || (status_is_miss(status) && !accept_silence(slave)))
         return status;
     if (!spoke && slave->speaks_coap && search->silences && search->step < COUNT_OF(questions)) {
         search->step = search->silences = 0; /* so the silences were lost frames */
         return status;
     }
-    if (!opl_is_miss(status))
+    if (!status_is_miss(status))
         search->silences = 0;
     search->incomplete |= status == STATUS_BUSY || status == STATUS_REFUSED; /* which may pass */
     if (++search->step == COUNT_OF(questions))

@@ -4,6 +4,7 @@
 
 #include "adapters/opl/codec.h"
 #include "bus/driver.h"
+#include "bus/outcome.h"
 
 struct opl_uid {
     size_t size;
@@ -44,13 +45,3 @@ enum status opl_link_get_uid(struct opl_link *link, uint8_t address, struct opl_
 
 /* The same with half the patience, for going through addresses that are mostly empty. */
 enum status opl_link_glance(struct opl_link *link, uint8_t address, struct opl_uid *uid);
-
-static inline bool opl_is_miss(enum status status)
-{
-    return status == STATUS_TIMEOUT || status == STATUS_CORRUPT;
-}
-
-static inline bool opl_is_fatal(enum status status)
-{
-    return status == STATUS_IO || status == STATUS_STOPPED;
-}

@@ -10,6 +10,7 @@
 #include "adapters/opl/body.h"
 #include "adapters/opl/driver.h"
 #include "base/alloc.h"
+#include "bus/points.h"
 
 #define ADDRESS_POINT "address"
 
@@ -315,11 +316,8 @@ void opl_points_take(struct opl_slave *slave, const struct opl_resource *resourc
 
 void opl_points_show_address(struct opl_slave *slave)
 {
-    char uri[ID_SIZE + 16];
-    snprintf(uri, sizeof uri, "opl://%s#" ADDRESS_POINT, device_id(slave->device));
-    struct point_spec spec = {ADDRESS_POINT, "Link address",  .role = ROLE_DIAGNOSTIC,
-                              .rare = true,  .group = "Link", .uri = uri};
-    point_set_number(device_add_point(slave->device, &spec), slave->address);
+    struct point_spec spec = {ADDRESS_POINT, "Link address", .role = ROLE_DIAGNOSTIC, .rare = true, .group = "Link"};
+    point_set_number(bus_add_point(slave->device, spec, "%s#" ADDRESS_POINT, device_id(slave->device)), slave->address);
 }
 
 void opl_points_prune(struct opl_slave *slave)

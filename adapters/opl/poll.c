@@ -66,7 +66,7 @@ static enum status keep_alive(struct opl_slave *slave)
         slave->missed_pings = 0;
         slave->ping_at = clock_now() + PING_PERIOD;
         opl_points_show_address(slave);
-    } else if (!opl_is_fatal(status) && ++slave->missed_pings == PING_TRIES) {
+    } else if (!status_is_final(status) && ++slave->missed_pings == PING_TRIES) {
         give_up_on(slave);
         return STATUS_OFFLINE;
     }
@@ -76,11 +76,11 @@ static enum status keep_alive(struct opl_slave *slave)
 /* Counts a failed exchange, and has the slave asked whether it is still there. */
 static void note_outcome(struct opl_slave *slave, enum status status)
 {
-    if (opl_is_miss(status))
+    if (status_is_miss(status))
         slave->ping_at = 0;
-    if (opl_is_miss(status) && !slave->speaks_coap)
+    if (status_is_miss(status) && !slave->speaks_coap)
         slave->opl->ignored_at = clock_now();
-    if (opl_is_miss(status) && (slave->speaks_coap || slave->missed_pings))
+    if (status_is_miss(status) && (slave->speaks_coap || slave->missed_pings))
         bus_count(slave->opl->bus, status_name(status));
 }
 
@@ -100,8 +100,8 @@ static enum status set_up(void *context)
     if (opl_must_rest(slave->opl, slave->setup))
         return STATUS_SENT;
     enum status status = needs_ping(slave) ? keep_alive(slave) : opl_search_step(slave);
-    if (opl_is_fatal(status) || status == STATUS_OFFLINE)
-        return opl_is_fatal(status) ? status : STATUS_SENT;
+    if (status_is_final(status) || status == STATUS_OFFLINE)
+        return status_is_final(status) ? status : STATUS_SENT;
     note_outcome(slave, status);
     job_run_at(slave->setup, OPL_SECOND);
     return STATUS_PENDING;
@@ -124,9 +124,9 @@ static void begin_round(struct opl_slave *slave, usec now)
 static enum status read_next(struct opl_slave *slave)
 {
     enum status status = opl_read(slave, slave->resources[slave->next_resource].path, NULL);
-    slave->retried = opl_is_miss(status) && !slave->retried;
+    slave->retried = status_is_miss(status) && !slave->retried;
     slave->next_resource += !slave->retried;
-    if (status != STATUS_OK && !opl_is_miss(status) && !opl_is_fatal(status))
+    if (status != STATUS_OK && !status_is_miss(status) && !status_is_final(status))
         bus_count(slave->opl->bus, status_name(STATUS_REFUSED));
     return status;
 }
@@ -148,8 +148,8 @@ static enum status visit(void *context)
         status = keep_alive(slave);
     else if (is_in_round(slave))
         status = slave->search.active ? opl_search_step(slave) : read_next(slave);
-    if (opl_is_fatal(status) || status == STATUS_OFFLINE)
-        return opl_is_fatal(status) ? status : STATUS_SENT;
+    if (status_is_final(status) || status == STATUS_OFFLINE)
+        return status_is_final(status) ? status : STATUS_SENT;
     note_outcome(slave, status);
     usec now = clock_now();
     job_run_at(slave->poll, is_in_round(slave) ? now : later(now, sooner(slave->round_at, slave->ping_at)));

@@ -75,7 +75,7 @@ static enum status ping_patiently(struct opl *opl, uint8_t address)
     unsigned tries = 0;
     do
         status = opl_ping(opl, address);
-    while (opl_is_miss(status) && ++tries < TRIES);
+    while (status_is_miss(status) && ++tries < TRIES);
     return status;
 }
 
@@ -96,7 +96,7 @@ static enum status drop_former_self(struct opl *opl, const struct opl_uid *uid)
         if (!other || !opl_same_uid(&other->uid, uid))
             continue;
         enum status status = ping_patiently(opl, address);
-        if (opl_is_fatal(status))
+        if (status_is_final(status))
             return status;
         if (status != STATUS_OK)
             opl_drop(other);
@@ -136,7 +136,7 @@ static enum status learn_uid(struct opl *opl, uint8_t address, struct opl_uid *u
 {
     for (unsigned misses = 0, empties = 0;;) {
         enum status status = opl_link_get_uid(&opl->link, address, uid);
-        bool again = opl_is_miss(status) ? ++misses < TRIES : status == STATUS_OK && !uid->size && ++empties < TRIES;
+        bool again = status_is_miss(status) ? ++misses < TRIES : status == STATUS_OK && !uid->size && ++empties < TRIES;
         if (!again)
             return status;
     }
@@ -176,7 +176,7 @@ static enum status look(struct opl *opl, uint8_t address)
         seat->unchecked--;
     if (status == STATUS_OK) {
         status = admit(opl, address, true);
-        status = opl_is_miss(status) ? STATUS_CORRUPT : status;
+        status = status_is_miss(status) ? STATUS_CORRUPT : status;
     }
     bool held = clock_now() < seat->held_until;
     if (!held)
@@ -192,7 +192,7 @@ static enum status look_round(void *context)
     if (!address || (opl->seats[address].look_at != OPL_FIRST && opl_must_rest(opl, opl->looker)))
         return STATUS_SENT;
     enum status status = look(opl, address);
-    return opl_is_fatal(status) ? status : STATUS_SENT;
+    return status_is_final(status) ? status : STATUS_SENT;
 }
 
 /* The lowest address that nobody may be holding, or else the one that has gone longest without a PING; or 0. */
@@ -219,13 +219,13 @@ static enum status shake_hands(struct opl *opl, const struct opl_signal *signal)
     if (seat->unchecked || clock_now() < seat->held_until) {
         enum status status = look(opl, address);
         if (status != STATUS_TIMEOUT || seat->unchecked)
-            return opl_is_fatal(status) ? status : STATUS_PENDING;
+            return status_is_final(status) ? status : STATUS_PENDING;
     }
     enum status status = opl_link_find(&opl->link, signal->nonce, address);
     if (status == STATUS_TIMEOUT)
         status = opl_link_find(&opl->link, signal->nonce, address);
     seat->held_until = later(seat->held_until, signal->heard_at + OPL_HANDSHAKE_TIME);
-    if (!opl_is_fatal(status)) /* even with no ACK, the slave may have taken the address */
+    if (!status_is_final(status)) /* even with no ACK, the slave may have taken the address */
         status = note_refusal(opl, admit(opl, address, false));
     plan_look(opl, address, clock_now() + LOOK_SOON);
     return status;
@@ -242,12 +242,12 @@ static enum status greet(void *context)
         memmove(opl->signals, opl->signals + 1, --opl->signal_count * sizeof signal);
 
     /* After a failure the others get a turn, so that a slave which only ever signals starves nobody. */
-    bool failed = opl_is_miss(status) || status == STATUS_REFUSED;
+    bool failed = status_is_miss(status) || status == STATUS_REFUSED;
     if (failed)
         bus_count(opl->bus, "handshake");
     opl->greet_at = failed ? clock_now() : OPL_FIRST;
     job_run_at(opl->greeter, opl->signal_count ? opl->greet_at : NEVER);
-    return opl_is_fatal(status) || status == STATUS_OK ? status : STATUS_SENT;
+    return status_is_final(status) || status == STATUS_OK ? status : STATUS_SENT;
 }
 
 static void note_signal(struct opl *opl, const uint8_t *nonce)

@@ -19,7 +19,7 @@ static enum status ask_addresses(struct opl_link *link, struct scan *scan, bool 
         struct opl_uid uid;
         char id[ID_SIZE];
         enum status status = opl_link_get_uid(link, address, &uid);
-        if (opl_is_fatal(status))
+        if (status_is_final(status))
             return status;
         if (status == STATUS_OK) {
             opl_uid_text(&uid, false, id);

@@ -5,6 +5,7 @@
 
 #include "adapters/opp/driver.h"
 #include "base/text.h"
+#include "bus/points.h"
 
 static const struct opp_feature *const features[] = {&opp_input_feature,       &opp_coil_feature,
                                                      &opp_lamp_feature,        &opp_pixel_feature,
@@ -62,11 +63,7 @@ struct point *opp_card_point(struct card *card, bool present, struct point_spec 
         snprintf(title, sizeof title, "%s%s", name, spec.name + strcspn(spec.name, "#") + 1);
     spec.name = name ? title : numbered(title, spec.name, number);
     spec.part_of = numbered(owner, spec.part_of, number);
-    char *uri = alloc_format("opp://%s/%s", device_id(card->device), numbered(source, spec.uri, number));
-    spec.uri = uri;
-    struct point *point = device_add_point(card->device, &spec);
-    free(uri);
-    return point;
+    return bus_add_point(card->device, spec, "%s/%s", device_id(card->device), numbered(source, spec.uri, number));
 }
 
 unsigned opp_number_in(const struct command *command)

@@ -187,7 +187,7 @@ enum status opp_chain_poll(void *context)
         backoff_reset(&chain->backoff);
         fault_clear(&chain->fault, bus_settings(chain->bus)->id, "the cards answer");
     }
-    if (status != STATUS_OK && status != STATUS_IO && status != STATUS_STOPPED)
+    if (status != STATUS_OK && !status_is_final(status))
         note_trouble(chain);
     return status;
 }

@@ -216,7 +216,7 @@ static enum status fire(struct card *card, struct coil *coil, bool hold, usec le
         coil->until = now + length;
     }
     schedule_watch(card->chain);
-    if (status == STATUS_TIMEOUT || status == STATUS_CORRUPT)
+    if (status_is_miss(status))
         return bus_fail(bus, status, "the coil may have fired, and is not kicked again: %s", bus_problem(bus)->text);
     if (status == STATUS_OK)
         publish(card);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adapters/opp/codec.h"
+#include "bus/outcome.h"
 
 enum { OPP_TRIP_SIZE = 1536, OPP_MOST_QUESTIONS = 3 * OPP_CARDS };
 

@@ -31,7 +31,7 @@ static enum status restart_after(struct card *card, const struct command *comman
         return status;
     if (card->identity.version >= OPP_STM32)
         return STATUS_SENT; /* its USB port goes with it, and is opened again in the usual way */
-    while ((status = opp_chain_recover(chain)) != STATUS_OK && status != STATUS_IO && status != STATUS_STOPPED &&
+    while ((status = opp_chain_recover(chain)) != STATUS_OK && !status_is_final(status) &&
            clock_now() < command->deadline - OPP_LAST_WORD)
         bus_sleep(chain->bus, RETRY);
     if (status == STATUS_OK && !(chain->cards[number] && chain->cards[number]->ready))

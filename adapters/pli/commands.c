@@ -12,7 +12,7 @@ static enum status write_setting(struct pli *pli, const struct pli_point *point,
     if (status != STATUS_OK)
         return status;
     status = pli_change(&pli->link, working, pli_mask(point), bits);
-    if (status == STATUS_OK || pli_is_final(status))
+    if (status == STATUS_OK || status_is_final(status))
         return status;
     struct problem cause = *bus_problem(pli->bus);
     return bus_fail(pli->bus, status, "stored, and in force within six minutes, but not yet: %.240s", cause.text);

@@ -82,7 +82,7 @@ enum status pli_history(struct pli *pli, struct command *command)
         status = step(pli, progress, days);
     while (status == STATUS_PENDING && clock_now() < turn_ends);
 
-    if ((status == STATUS_TIMEOUT || status == STATUS_CORRUPT) && ++progress->failures <= MOST_FAILURES)
+    if (status_is_miss(status) && ++progress->failures <= MOST_FAILURES)
         return STATUS_PENDING;
     if (status != STATUS_OK)
         return status;

@@ -85,7 +85,7 @@ static enum status get_in_step(struct pli_link *link)
     if (status != STATUS_OK || link->in_step)
         return status;
     int tries = link->working ? PLI_TRIES : 1;
-    while ((status = loop_back(link)) != STATUS_OK && !pli_is_final(status) && --tries > 0)
+    while ((status = loop_back(link)) != STATUS_OK && !status_is_final(status) && --tries > 0)
         bus_count(link->bus, status_name(status));
     link->working &= status == STATUS_OK;
     return status;
@@ -154,7 +154,7 @@ static enum status sample(struct pli_link *link, struct pli_place place, uint8_t
         }
         link->in_step = false;
         link->working &= tries < MOST_READ_TRIES;
-        if (pli_is_final(status) || (!link->working && tries > 1))
+        if (status_is_final(status) || (!link->working && tries > 1))
             return status;
         bus_count(link->bus, status_name(status));
     }
@@ -257,7 +257,7 @@ enum status pli_store(struct pli_link *link, struct pli_place place, uint8_t val
     uint8_t found = 0;
     for (; tries > 0; tries--) {
         told = write_byte_once(link, place, value);
-        enum status status = pli_is_final(told) ? told : pli_read(link, place, PLI_NO_GUESS, &found);
+        enum status status = status_is_final(told) ? told : pli_read(link, place, PLI_NO_GUESS, &found);
         if (status != STATUS_OK || found == value)
             return status;
     }

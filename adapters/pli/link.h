@@ -8,6 +8,7 @@
 
 #include "adapters/pli/codec.h"
 #include "adapters/pli/memory.h"
+#include "bus/outcome.h"
 
 /* Set `bus`; the rest starts as zero. */
 struct pli_link {
@@ -51,9 +52,3 @@ enum status pli_store(struct pli_link *link, struct pli_place place, uint8_t val
 enum status pli_change(struct pli_link *link, struct pli_place place, uint8_t mask, uint8_t bits);
 
 enum { PLI_TRIES = 3 };
-
-/* Whether the port is gone or the bus is stopping, so that nothing more should be tried. */
-static inline bool pli_is_final(enum status status)
-{
-    return status == STATUS_IO || status == STATUS_STOPPED;
-}

@@ -17,7 +17,7 @@ static enum status show(struct pli *pli, uint8_t screen)
     if (status != STATUS_OK)
         return status;
     status = pli_tell(&pli->link, (struct pli_command){PLI_WRITE_RAM, RAM_UPDATE, UPDATE_SCREEN});
-    return pli_is_final(status) ? status : STATUS_OK; /* a redraw is only for show */
+    return status_is_final(status) ? status : STATUS_OK; /* a redraw is only for show */
 }
 
 /* The display's timer starts counting at once, so any small value shows that the write was taken. */
@@ -86,7 +86,7 @@ static enum status await_load(struct pli *pli, bool on)
     for (;;) {
         uint8_t outputs = 0;
         enum status status = pli_read_ram(&pli->link, RAM_CONOUT, &outputs);
-        if (pli_is_final(status) || (status == STATUS_OK && load_is_on(outputs) == on))
+        if (status_is_final(status) || (status == STATUS_OK && load_is_on(outputs) == on))
             return status;
         if (clock_now() > give_up)
             return bus_fail(pli->bus, status == STATUS_OK ? STATUS_REFUSED : status,
@@ -111,7 +111,7 @@ static enum status toggle_load(struct pli *pli, bool on)
     if (screen != SCREEN_LOAD_TOGGLE)
         return bus_fail(pli->bus, STATUS_REFUSED, "someone moved the display to screen %d; try again", screen);
     status = pli_tell(&pli->link, (struct pli_command){PLI_PUSH, PLI_LONG_PUSH});
-    return pli_is_final(status) ? status : await_load(pli, on);
+    return status_is_final(status) ? status : await_load(pli, on);
 }
 
 enum status pli_switch_load(struct pli *pli, bool on)
@@ -123,7 +123,7 @@ enum status pli_switch_load(struct pli *pli, bool on)
     status = select_screen(pli, SCREEN_LOAD_TOGGLE);
     if (status == STATUS_OK)
         status = toggle_load(pli, on);
-    if (pli_is_final(status))
+    if (status_is_final(status))
         return status;
 
     /* Left on that screen, the next long push would toggle the load again. The outcome stands either way. */
@@ -178,11 +178,11 @@ enum status pli_measure_solar(struct pli *pli, struct command *command)
 
     uint8_t half_volts = 0;
     enum status measured = read_solar(pli, &half_volts);
-    status = pli_is_final(measured) ? measured : pli_reconnect_solar(pli);
+    status = status_is_final(measured) ? measured : pli_reconnect_solar(pli);
     if (status != STATUS_OK) {
         struct problem cause = *bus_problem(pli->bus);
         bus_repeat_setup(pli->bus, pli->device); /* which does not pass until it has reconnected them */
-        return pli_is_final(status)
+        return status_is_final(status)
                    ? status
                    : bus_fail(pli->bus, status,
                               "charging may be off, and is restored when the controller answers: %.220s", cause.text);

@@ -1,10 +1,9 @@
 /* Identifying the controller, and keeping its points fresh. */
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "adapters/pli/driver.h"
-#include "base/text.h"
+#include "bus/points.h"
 
 static const int polls_per_sweep[PACE_COUNT] = {[PACE_LIVE] = 1, [PACE_STATE] = 2, [PACE_DAY] = 6, [PACE_SETTING] = 30};
 
@@ -20,20 +19,15 @@ static const struct {
 static const uint8_t restless[] = {RAM_BATV, RAM_CINT,    RAM_LINT,    RAM_CEXT, RAM_LEXT,
                                    RAM_VEXT, RAM_DUTYCYC, RAM_BATTEMP, RAM_DTEMP};
 
-static void add_point(struct pli *pli, size_t place)
+static struct point *add_point(struct pli *pli, const struct pli_point *point)
 {
-    const struct pli_point *point = &pli_points[place];
     struct point_spec spec = pli_spec(point, &pli->image);
-    char uri[2 * ID_SIZE + 16];
     const char *bus = bus_settings(pli->bus)->id;
-    if (point->form < FORM_EXTERNAL_CURRENT || point->form == FORM_COUNTER)
-        snprintf(uri, sizeof uri, "pli://%s/ram/%d", bus, point->ram);
-    else if (point->form == FORM_EXTERNAL_CURRENT)
-        snprintf(uri, sizeof uri, "pli://%s/ram/%d", bus, point->ram == RAM_CINT ? RAM_CEXT : RAM_LEXT);
-    else
-        snprintf(uri, sizeof uri, "pli://%s/derived/%s", bus, spec.id);
-    spec.uri = uri;
-    pli->points[place] = device_add_point(pli->device, &spec);
+    if (point->form > FORM_EXTERNAL_CURRENT && point->form != FORM_COUNTER)
+        return bus_add_point(pli->device, spec, "%s/derived/%s", bus, spec.id);
+    int external = point->ram == RAM_CINT ? RAM_CEXT : RAM_LEXT;
+    return bus_add_point(pli->device, spec, "%s/ram/%d", bus,
+                         point->form == FORM_EXTERNAL_CURRENT ? external : point->ram);
 }
 
 static void describe(struct pli *pli)
@@ -44,7 +38,7 @@ static void describe(struct pli *pli)
                     &(struct device_info){.model = pli_model(pli->image.ram[RAM_VERSION])->name, .version = version});
     for (size_t i = 0; i < pli_point_count; i++) {
         if (pli_exists(&pli_points[i], &pli->image)) {
-            add_point(pli, i);
+            pli->points[i] = add_point(pli, &pli_points[i]);
         } else if (pli->points[i]) {
             device_remove_point(pli->device, pli_points[i].spec.id);
             pli->points[i] = NULL;
@@ -107,20 +101,6 @@ static enum status gather(struct pli *pli, const struct pli_point *point, uint64
     return status;
 }
 
-static enum verdict publish(struct point *point, double number)
-{
-    enum point_type type = point_spec(point)->type;
-    if (isnan(number))
-        point_set_unknown(point);
-    else if (type == POINT_BOOLEAN)
-        point_set_boolean(point, number != 0);
-    else if (type == POINT_ENUM)
-        point_set_choice(point, (int)number);
-    else
-        return point_set_number(point, number);
-    return VERDICT_TAKEN;
-}
-
 /* A sum that straddles the controller's midnight takes three readings: the torn one, and two that agree. */
 static enum status update(struct pli *pli, const struct pli_point *point, uint64_t since)
 {
@@ -128,9 +108,9 @@ static enum status update(struct pli *pli, const struct pli_point *point, uint64
     for (int readings = 0; *published && readings < PLI_TRIES; readings++, since = pli->stamp) {
         double number;
         enum status status = gather(pli, point, since, &number);
-        if (status != STATUS_OK && *published && !pli_is_final(status))
+        if (status != STATUS_OK && *published && !status_is_final(status))
             point_missed(*published);
-        if (status != STATUS_OK || !*published || publish(*published, number) != VERDICT_READ_AGAIN)
+        if (status != STATUS_OK || !*published || bus_publish(*published, number) != VERDICT_READ_AGAIN)
             return status;
     }
     return STATUS_OK;

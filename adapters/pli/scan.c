@@ -27,7 +27,7 @@ enum status pli_scan(struct bus *bus, struct scan *scan)
         if (greeted)
             status = scan_controller(&link, scan);
         /* Replies at the wrong speed can pass for a loopback, but then the line shows damage. */
-        if (status == STATUS_OK || pli_is_final(status) || (greeted && !link.doubt))
+        if (status == STATUS_OK || status_is_final(status) || (greeted && !link.doubt))
             return status;
     }
     return bus_fail(bus, STATUS_TIMEOUT,

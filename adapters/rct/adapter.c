@@ -16,7 +16,7 @@ static enum status identify(struct inverter *inverter)
     for (size_t i = 0; i < COUNT_OF(objects); i++) {
         unsigned tries = objects[i] == RCT_BATTERY_TYPE ? 4 : 1; /* the rest are read again, and can only add points */
         enum status status = rct_read(inverter, rct_source(inverter, objects[i]), tries);
-        if (status == STATUS_IO || status == STATUS_STOPPED)
+        if (status_is_final(status))
             return status;
     }
     inverter->identified = true;
@@ -36,7 +36,7 @@ static enum status start_periodic_reads(struct inverter *inverter)
     double seconds = fmax(1, floor((double)rct_period(inverter->rct, RCT_FAST) / SECONDS(1)));
     if (status == STATUS_OK && period->raw == 0)
         status = rct_write(inverter, period, seconds, clock_now() + COMMAND_TIMEOUT);
-    return status == STATUS_IO || status == STATUS_STOPPED ? status : STATUS_OK;
+    return status_is_final(status) ? status : STATUS_OK;
 }
 
 static enum status set_up(void *context)

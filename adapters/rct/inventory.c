@@ -1,5 +1,6 @@
 /* Which objects an inverter has, their points, and the jobs that read them. */
 #include "adapters/rct/driver.h"
+#include "bus/points.h"
 
 static const struct rct_group configured = {"Added in the configuration"};
 
@@ -48,15 +49,14 @@ static const struct rct_compound *compound_led_by(const struct source *source)
 static struct point *add_point(struct inverter *inverter, struct point_spec spec, const struct source *source,
                                const uint32_t *objects, size_t count)
 {
-    struct buffer uri = {0};
-    buffer_add_format(&uri, "rct://%s", device_id(inverter->device));
+    struct buffer ids = {0};
     for (size_t i = 0; i < count && objects[i]; i++)
-        buffer_add_format(&uri, "%c%08X", i ? '+' : '/', objects[i]);
-    spec.uri = buffer_text(&uri);
+        buffer_add_format(&ids, "%s%08X", i ? "+" : "", objects[i]);
     spec.group = source->group->heading;
     spec.binding = source;
-    struct point *point = device_add_point(inverter->device, &spec);
-    buffer_free(&uri);
+    struct point *point =
+        bus_add_point(inverter->device, spec, "%s/%s", device_id(inverter->device), buffer_text(&ids));
+    buffer_free(&ids);
     return point;
 }
 

@@ -7,11 +7,6 @@
 
 enum { MOST_REQUEST = 64 };
 
-bool rct_is_miss(enum status status)
-{
-    return status == STATUS_TIMEOUT || status == STATUS_CORRUPT;
-}
-
 static bool answers(const struct rct_frame *request, const struct rct_frame *response)
 {
     if (!request || response->address != request->address || response->object != request->object)
@@ -152,7 +147,7 @@ enum status rct_ask(struct rct_link *link, const struct rct_frame *request, unsi
         if (status == STATUS_OK)
             status = await_reply(link, request);
         *reply = reader_of(link->reply, status == STATUS_OK ? link->reply_size : 0);
-        if (!rct_is_miss(status) || tried >= tries)
+        if (!status_is_miss(status) || tried >= tries)
             return status;
         bus_count(link->bus, "retry");
     }

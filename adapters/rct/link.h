@@ -7,6 +7,7 @@
 
 #include "adapters/rct/codec.h"
 #include "bus/driver.h"
+#include "bus/outcome.h"
 
 struct rct_link {
     /* The owner sets these. */
@@ -36,6 +37,3 @@ enum status rct_tell(struct rct_link *link, const struct rct_frame *request);
 /* Sends up to `tries` times. `reply` is the payload, of any size, and is good until the next request. A request
  * with a payload asks for a log, and its reply is the one that starts with the same bytes. */
 enum status rct_ask(struct rct_link *link, const struct rct_frame *request, unsigned tries, struct reader *reply);
-
-/* Whether asking again might help. */
-bool rct_is_miss(enum status status);

@@ -6,6 +6,7 @@
 
 #include "adapters/rct/driver.h"
 #include "base/text.h"
+#include "bus/points.h"
 
 #define GROUP "Battery override"
 #define RESTORE_TIME SECONDS(10) /* for one attempt */
@@ -111,7 +112,7 @@ static enum status supervise(void *context)
         return status;
     }
     enum status status = rct_override_end(inverter, clock_now() + RESTORE_TIME);
-    if (status != STATUS_OK && status != STATUS_IO && status != STATUS_STOPPED) {
+    if (status != STATUS_OK && !status_is_final(status)) {
         struct problem cause;
         fail(&cause, status, "the battery override cannot be undone yet: %s", bus_problem(inverter->rct->bus)->text);
         fault_raise(&override->fault, device_id(inverter->device), cause.text);
@@ -239,13 +240,9 @@ bool rct_override_holds(const struct inverter *inverter, uint32_t object)
 
 static struct point *add_point(struct inverter *inverter, struct point_spec spec)
 {
-    char *uri = alloc_format("rct://%s/%s", device_id(inverter->device), spec.id);
-    spec.uri = uri;
     spec.group = GROUP;
     spec.binding = &inverter->override;
-    struct point *point = device_add_point(inverter->device, &spec);
-    free(uri);
-    return point;
+    return bus_add_point(inverter->device, spec, "%s/%s", device_id(inverter->device), spec.id);
 }
 
 void rct_override_offer(struct inverter *inverter)

@@ -4,6 +4,7 @@
 #include "adapters/rct/driver.h"
 #include "adapters/rct/faults.h"
 #include "base/text.h"
+#include "bus/points.h"
 
 enum {
     MOST_REPEATS = 6,     /* of a round whose readings want confirming: enough for a sum of new counters */
@@ -45,18 +46,6 @@ static bool take_text(struct inverter *inverter, struct source *source, struct r
     return true;
 }
 
-static enum verdict publish(struct point *point, double value)
-{
-    enum point_type type = point_spec(point)->type;
-    if (type == POINT_NUMBER)
-        return point_set_number(point, value);
-    if (type == POINT_BOOLEAN)
-        point_set_boolean(point, value != 0);
-    else
-        point_set_choice(point, value <= UINT8_MAX ? (int)value : -1);
-    return VERDICT_TAKEN;
-}
-
 /* False, and nothing has changed, if the payload holds no value. */
 static bool take(struct inverter *inverter, struct source *source, struct reader payload)
 {
@@ -68,7 +57,7 @@ static bool take(struct inverter *inverter, struct source *source, struct reader
         return false;
     source->raw = raw;
     source->value = value * source->scale;
-    enum verdict verdict = source->point ? publish(source->point, source->value) : VERDICT_TAKEN;
+    enum verdict verdict = source->point ? bus_publish(source->point, source->value) : VERDICT_TAKEN;
     source->valid = verdict == VERDICT_TAKEN;
     source->ever_valid |= source->valid;
     /* A counter that has leapt or fallen is read again at its usual pace, so that a glitch has time to pass. */
@@ -97,7 +86,7 @@ enum status rct_read(struct inverter *inverter, struct source *source, unsigned 
             break;
         }
     }
-    if (source->point && (rct_is_miss(status) || status == STATUS_REFUSED))
+    if (source->point && (status_is_miss(status) || status == STATUS_REFUSED))
         point_missed(source->point);
     return status;
 }
@@ -176,7 +165,7 @@ static void plan_next(struct round *round, enum status status, bool doubted)
 {
     const struct rct *rct = round->inverter->rct;
     enum rct_tier tier = round->parts[0]->object->tier;
-    round->misses = rct_is_miss(status) ? round->misses + 1 : 0;
+    round->misses = status_is_miss(status) ? round->misses + 1 : 0;
     round->repeats = doubted ? round->repeats + 1 : 0;
     if (doubted && round->repeats <= MOST_REPEATS)
         job_run_at(round->job, clock_now());
@@ -190,7 +179,7 @@ enum status rct_run_round(void *context)
 {
     struct round *round = context;
     enum status status = read_parts(round);
-    if (status == STATUS_IO || status == STATUS_STOPPED)
+    if (status_is_final(status))
         return status;
 
     bool doubted = round->compound && publish_compound(round, status == STATUS_OK) == VERDICT_READ_AGAIN;

@@ -30,7 +30,7 @@ static enum status fetch(struct inverter *inverter, const struct command *comman
                 inverter->rct->bus, STATUS_CORRUPT,
                 "the inverter sends an incomplete table for object 0x%08X; close the vendor's app, and try again",
                 request.object);
-        if (!rct_is_miss(status))
+        if (!status_is_miss(status))
             break;
     }
     return status;
@@ -77,7 +77,7 @@ static enum status read_clock(struct inverter *inverter, uint32_t *now)
         rct_ask(&inverter->rct->link, &(struct rct_frame){RCT_READ, inverter->address, RCT_CLOCK}, 2, &reply);
     bool told = rct_read_number(reply, RCT_U32, &seconds) && seconds > 0;
     *now = told ? (uint32_t)seconds : rct_time_from_wall(clock_wall());
-    return rct_is_miss(status) ? STATUS_OK : status;
+    return status_is_miss(status) ? STATUS_OK : status;
 }
 
 /* A log is asked for by writing a time to it, which stores nothing. */

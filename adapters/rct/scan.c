@@ -40,7 +40,7 @@ static enum status find_members(struct rct_link *link, struct scan *scan)
         struct rct_member member;
         enum status status = rct_ask(link, &(struct rct_frame){RCT_READ, 0, RCT_PLANT_MEMBER}, TRIES, &reply);
         if (status != STATUS_OK)
-            return rct_is_miss(status) ? STATUS_OK : status;
+            return status_is_miss(status) ? STATUS_OK : status;
         bool is_new = rct_read_member(reply, &member) && member.address;
         for (size_t i = 0; is_new && i < count; i++)
             is_new = found[i] != member.address;
@@ -57,7 +57,7 @@ static enum status explore(struct rct_link *link, struct scan *scan)
 {
     char serial[ID_SIZE], name[ID_SIZE], version[ID_SIZE];
     enum status status = STATUS_TIMEOUT;
-    while (rct_is_miss(status) && scan_next_speed(scan, speeds)) {
+    while (status_is_miss(status) && scan_next_speed(scan, speeds)) {
         status = rct_link_open(link, false);
         if (status == STATUS_OK)
             status = read_text(link, RCT_SERIAL, serial);

@@ -41,7 +41,7 @@ enum status rct_write(struct inverter *inverter, struct source *source, double r
         enum status status = rct_read(inverter, source, 1);
         if (status == STATUS_OK && fabs(source->raw - raw) < SAME)
             return STATUS_OK;
-        if (status != STATUS_OK && status != STATUS_REFUSED && !rct_is_miss(status))
+        if (status != STATUS_OK && status != STATUS_REFUSED && !status_is_miss(status))
             return status;
         misses = status == STATUS_OK ? 0 : misses + 1;
         if (writes == MOST_WRITES || misses == MOST_MISSES || clock_now() > deadline)

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "adapters/tank/tank.h"
+#include "bus/points.h"
 
 /* The point table, by register. A CRC-8 lets one damaged frame in 256 through, hence the jump and the limit. */
 static const struct row {
@@ -44,10 +45,7 @@ static enum status exchange(struct bus *bus, struct tank_message request, uint16
 
 static enum verdict publish(const struct channel *channel, uint16_t value)
 {
-    if (point_spec(channel->point)->type == POINT_NUMBER)
-        return point_set_number(channel->point, value * rows[channel->address].step);
-    point_set_boolean(channel->point, value != 0);
-    return VERDICT_TAKEN;
+    return bus_publish(channel->point, value * rows[channel->address].step);
 }
 
 static enum status poll_channel(void *context)
@@ -82,12 +80,10 @@ static void *create(struct bus *bus)
     device_set_info(device, &(struct device_info){.model = "Tank controller"});
     for (unsigned address = 0; address < TANK_REGISTERS; address++) {
         struct point_spec spec = rows[address].point;
-        char *uri = alloc_format("tank://%s/%u", settings->id, address);
-        spec.uri = uri;
         spec.binding = &channels[address];
-        channels[address] = (struct channel){bus, (uint8_t)address, device_add_point(device, &spec)};
+        channels[address] =
+            (struct channel){bus, (uint8_t)address, bus_add_point(device, spec, "%s/%u", settings->id, address)};
         bus_add_job(bus, device, settings->poll, poll_channel, &channels[address]);
-        free(uri);
     }
     return channels;
 }
