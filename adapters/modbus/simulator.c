@@ -184,42 +184,39 @@ static void receive(void *device, const uint8_t *bytes, size_t count)
     }
 }
 
-static bool read_word(const char *word, int64_t *number)
-{
-    static const struct option sixteen_bits = {.type = OPTION_INTEGER, .max = UINT16_MAX};
-    struct problem unused;
-    return option_parse(&sixteen_bits, word, number, &unused) == STATUS_OK;
-}
+enum cell_control { GET, PUT, REMOVE };
 
-/* NULL unless the words are ADDRESS TABLE REGISTER. */
-static struct modbus_cell *cell_named(struct slaves *slaves, char **words)
+static enum status reach_cell(void *device, const struct control_call *call)
 {
-    int64_t address, place;
-    int table = text_find(modbus_table_names, words[1]);
-    if (!read_word(words[0], &address) || table < 0 || !read_word(words[2], &place))
-        return NULL;
-    struct modbus_image *image = image_at(slaves, address);
-    return image ? &image->cells[table][place] : NULL;
-}
-
-static enum status control(void *device, size_t count, char **words, struct buffer *reply)
-{
-    struct slaves *slaves = device;
-    struct modbus_cell *cell = count >= 4 ? cell_named(slaves, words + 1) : NULL;
-    int64_t value;
-    if (strcmp(words[0], "counts") == 0)
-        buffer_add_format(reply, "reads=%lu writes=%lu hasty=%lu", slaves->reads, slaves->writes, slaves->hasty);
-    else if (strcmp(words[0], "get") == 0 && cell && count == 4)
-        buffer_add_format(reply, "%d", cell->value);
-    else if (strcmp(words[0], "put") == 0 && cell && count == 5 && read_word(words[4], &value))
-        *cell = (struct modbus_cell){(uint16_t)value, true};
-    else if (strcmp(words[0], "remove") == 0 && cell && count == 4)
-        *cell = (struct modbus_cell){0};
+    unsigned address, place, value = 0;
+    int table = text_find(modbus_table_names, call->words[1]);
+    bool sound = control_number(call, 0, UINT8_MAX, &address) && table >= 0 &&
+                 control_number(call, 2, UINT16_MAX, &place) &&
+                 (call->variant != PUT || control_number(call, 3, UINT16_MAX, &value));
+    struct modbus_image *image = sound ? image_at(device, address) : NULL;
+    if (!image)
+        return STATUS_INVALID;
+    if (call->variant == GET)
+        buffer_add_format(call->reply, "%d", image->cells[table][place].value);
     else
-        return text_find((const char *const[]){"get", "put", "remove", NULL}, words[0]) < 0 ? STATUS_NOT_FOUND
-                                                                                            : STATUS_INVALID;
+        image->cells[table][place] = (struct modbus_cell){(uint16_t)value, call->variant == PUT};
     return STATUS_OK;
 }
+
+static enum status print_counts(void *device, const struct control_call *call)
+{
+    const struct slaves *slaves = device;
+    buffer_add_format(call->reply, "reads=%lu writes=%lu hasty=%lu", slaves->reads, slaves->writes, slaves->hasty);
+    return STATUS_OK;
+}
+
+static const struct control controls[] = {
+    {"get", "ADDRESS TABLE REGISTER", "prints a register or a bit", reach_cell, GET},
+    {"put", "ADDRESS TABLE REGISTER VALUE", "sets it", reach_cell, PUT},
+    {"remove", "ADDRESS TABLE REGISTER", "makes a hole of it", reach_cell, REMOVE},
+    {"counts", "", "prints the reads and writes served, and requests that came within the gap", print_counts},
+    {NULL},
+};
 
 static void *create(struct sim *sim, void *switches)
 {
@@ -245,11 +242,7 @@ const struct simulator modbus_simulator = {
     .switches = &(const struct option_table){switch_options, sizeof(struct switches)},
     .create = create,
     .receive = receive,
-    .control = control,
-    .control_help = "  get ADDRESS TABLE REGISTER         prints a register or a bit\n"
-                    "  put ADDRESS TABLE REGISTER VALUE   sets it\n"
-                    "  remove ADDRESS TABLE REGISTER      makes a hole of it\n"
-                    "  counts             prints the reads and writes served, and requests that came within the gap\n",
+    .controls = controls,
     .destroy = destroy,
     .demo = {"meters",
              .settings =

@@ -211,21 +211,28 @@ static usec tick(void *device, usec now)
     return every ? line->pinged_at + every : NEVER;
 }
 
-static enum status control(void *device, size_t count, char **words, struct buffer *reply)
+static enum status show(void *device, const struct control_call *call)
+{
+    const struct line_of_modules *line = device;
+    buffer_add_json(call->reply, json_pack("{s:i, s:i, s:i}", "resets", line->resets, "pings", line->pings, "answers",
+                                           line->answers));
+    return STATUS_OK;
+}
+
+static enum status prompt(void *device, const struct control_call *call)
 {
     struct line_of_modules *line = device;
-    if (strcmp(words[0], "show") == 0) {
-        buffer_add_json(reply, json_pack("{s:i, s:i, s:i}", "resets", line->resets, "pings", line->pings, "answers",
-                                         line->answers));
-        return STATUS_OK;
-    }
-    if (strcmp(words[0], "say") != 0)
-        return STATUS_NOT_FOUND;
-    int which = count == 2 ? text_find(unasked_names, words[1]) : -1;
+    int which = text_find(unasked_names, call->words[0]);
     if (which > 0)
         say_unasked(line, (uint8_t)line->switches->address, which);
     return which > 0 ? STATUS_OK : STATUS_INVALID;
 }
+
+static const struct control controls[] = {
+    {"say", "WHAT", "the first module sends a warning, critical, battery or ping", prompt},
+    {"show", "", "prints its counts of resets, pings and answers to pings", show},
+    {NULL},
+};
 
 static void *create(struct sim *sim, void *switches)
 {
@@ -239,9 +246,7 @@ const struct simulator nsspcm_simulator = {
     .create = create,
     .receive = receive,
     .tick = tick,
-    .control = control,
-    .control_help = "  say WHAT           the first module sends a warning, critical, battery or ping\n"
-                    "  show               prints its counts of resets, pings and answers to pings\n",
+    .controls = controls,
     .destroy = free,
     .demo = {"payload", "ping_every=15s",
              "modes: {charging: 1, discharging: 2}, levels: {high: 0x48, low: 0x4C}, channels: {"

@@ -168,70 +168,77 @@ static usec tick(void *device, usec now)
     return next;
 }
 
-static json_t *describe(const struct wire *wire)
+static enum status describe(void *device, const struct control_call *call)
 {
+    const struct wire *wire = device;
     json_t *all = json_object();
     for (const struct slave *slave = wire->slaves; slave < wire->slaves + MOST_SLAVES; slave++) {
         const struct node *node = &slave->node;
-        char answer[2 * OPL_PAYLOAD_SIZE + 1];
-        text_to_hex(answer, node->answer.payload, node->answer.size);
         if (node->state != NODE_OFF)
             json_object_set_new(all, slave->name,
-                                json_pack("{s:i, s:b, s:i, s:i, s:s, s:O}", "address", node->address, "connected",
+                                json_pack("{s:i, s:b, s:i, s:i, s:o, s:O}", "address", node->address, "connected",
                                           node->state == NODE_CONNECTED, "updates", slave->appliance.updates,
-                                          "broadcasts", slave->appliance.broadcasts, "answer", answer, "settings",
+                                          "broadcasts", slave->appliance.broadcasts, "answer",
+                                          control_hex_json(node->answer.payload, node->answer.size), "settings",
                                           slave->appliance.settings));
     }
-    return all;
+    buffer_add_json(call->reply, all);
+    return STATUS_OK;
 }
 
-static enum status say(struct slave *slave, const char *hex, struct buffer *reply)
+static struct slave *slave_named(struct wire *wire, const char *name)
 {
+    for (size_t i = 0; i < MOST_SLAVES; i++)
+        if (strcmp(wire->slaves[i].name, name) == 0)
+            return &wire->slaves[i];
+    return NULL;
+}
+
+static enum status say(void *device, const struct control_call *call)
+{
+    struct slave *slave = slave_named(device, call->words[0]);
     struct opl_frame request = {0};
-    if (!text_from_hex(hex, request.payload, OPL_PAYLOAD_LIMIT, &request.size) || slave->node.state != NODE_CONNECTED) {
-        buffer_add_text(reply, "it takes a slave that has joined, and one word of hexadecimal");
+    if (!slave || slave->node.state != NODE_CONNECTED ||
+        !text_from_hex(call->words[1], request.payload, OPL_PAYLOAD_LIMIT, &request.size)) {
+        buffer_add_text(call->reply, "it takes a slave that has joined, and one word of hexadecimal");
         return STATUS_INVALID;
     }
     node_queue_request(&slave->node, &request, clock_now());
     return STATUS_OK;
 }
 
-static enum status control(void *device, size_t count, char **words, struct buffer *reply)
+enum cable_control { PULL, PUSH, CUT, MEND };
+
+static enum status work_cable(void *device, const struct control_call *call)
 {
-    enum { PULL, PUSH, CUT, MEND, SAY };
-    static const char *const verbs[] = {"pull", "push", "cut", "mend", "say", NULL};
-    struct wire *wire = device;
-    if (strcmp(words[0], "slaves") == 0) {
-        buffer_add_json(reply, describe(wire));
-        return STATUS_OK;
-    }
-    int verb = text_find(verbs, words[0]);
-    struct slave *slave = NULL;
-    for (size_t i = 0; count > 1 && i < MOST_SLAVES; i++)
-        slave = strcmp(wire->slaves[i].name, words[1]) == 0 ? &wire->slaves[i] : slave;
-    if (verb < 0 || !slave || count != (verb == SAY ? 3U : 2U))
-        return STATUS_NOT_FOUND;
-    if (verb == SAY)
-        return say(slave, words[2], reply);
-    if (verb == CUT || verb == MEND)
-        slave->cut = verb == CUT;
+    struct slave *slave = slave_named(device, call->words[0]);
+    if (!slave)
+        return STATUS_INVALID;
+    if (call->variant == CUT || call->variant == MEND)
+        slave->cut = call->variant == CUT;
     else
-        slave->pulled = verb == PULL;
+        slave->pulled = call->variant == PULL;
     if (slave->pulled)
         node_power(&slave->node, false, clock_now());
     return STATUS_OK;
 }
+
+static const struct control controls[] = {
+    {"pull", "UID", "unplugs a slave", work_cable, PULL},
+    {"push", "UID", "plugs it in again", work_cable, PUSH},
+    {"cut", "UID", "breaks its data wire, while it keeps its address", work_cable, CUT},
+    {"mend", "UID", "joins that wire again", work_cable, MEND},
+    {"say", "UID HEX", "has it make a request of the gateway", say},
+    {"slaves", "", "prints the state of each, as JSON", describe},
+    {NULL},
+};
 
 const struct simulator opl_simulator = {
     .switches = &switch_table,
     .create = create,
     .receive = receive,
     .tick = tick,
-    .control = control,
-    .control_help = "  pull UID, push UID  unplugs a slave, and plugs it in again\n"
-                    "  cut UID, mend UID   breaks its data wire while it keeps its address, and joins it again\n"
-                    "  say UID HEX         has it make a request of the gateway\n"
-                    "  slaves              prints the state of each, as JSON\n",
+    .controls = controls,
     .destroy = destroy,
     .demo = {.bus = "appliances", .switches = "visits=150s door=45s", .past = appliance_past},
 };

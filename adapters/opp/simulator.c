@@ -8,7 +8,7 @@
 
 #define AT(field) offsetof(struct switches, field)
 
-enum { RING_SIZE = 2048, FIRST_SERIAL = 1001 };
+enum { RING_SIZE = 2048, FIRST_SERIAL = 1001, MOST_HITS = 1000000 };
 
 struct switches {
     int64_t cards, firmware;
@@ -137,13 +137,6 @@ static usec tick(void *device, usec now)
 
 /* ---- Controls ---- */
 
-static json_t *hex_json(const uint8_t *bytes, size_t count)
-{
-    char hex[2 * sizeof((struct firmware *)NULL)->run.pixels + 1];
-    text_to_hex(hex, bytes, count);
-    return json_string(hex);
-}
-
 static json_t *show(const struct firmware *card)
 {
     static const char *const modes[] = {"normal", "erased", "passing", "bootloader"};
@@ -154,101 +147,87 @@ static json_t *show(const struct firmware *card)
         json_array_append_new(
             coils, json_pack("{s:b, s:i, s:i, s:o, s:o, s:I}", "on",
                              coil->phase == DRIVE_KICKING || coil->phase == DRIVE_HOLDING, "firings", coil->firings,
-                             "last_kick", coil->last_kick, "drive", hex_json(setup->drives[number], 3), "saved",
-                             hex_json(card->saved.drives[number], 3), "links", (json_int_t)coil->links));
+                             "last_kick", coil->last_kick, "drive", control_hex_json(setup->drives[number], 3), "saved",
+                             control_hex_json(card->saved.drives[number], 3), "links", (json_int_t)coil->links));
     }
     return json_pack("{s:s, s:I, s:i, s:i, s:i, s:i, s:i, s:o, s:o, s:o, s:o, s:{s:I, s:I, s:I}, s:o}", "mode",
                      modes[card->run.mode], "serial", (json_int_t)card->serial, "reads", card->reads, "restarts",
                      card->restarts, "unknown_commands", card->unknown_commands, "stray_kicks", card->stray_kicks,
-                     "kicks", card->run.kicks, "wings", hex_json(setup->wings, OPP_WINGS), "modes",
-                     hex_json(setup->modes, sizeof setup->modes), "palette",
-                     hex_json(setup->palette, sizeof setup->palette), "pixels",
-                     hex_json(card->run.pixels, setup->palette[OPP_LONGEST_PAYLOAD - 1]), "lamps", "on",
+                     "kicks", card->run.kicks, "wings", control_hex_json(setup->wings, OPP_WINGS), "modes",
+                     control_hex_json(setup->modes, sizeof setup->modes), "palette",
+                     control_hex_json(setup->palette, sizeof setup->palette), "pixels",
+                     control_hex_json(card->run.pixels, setup->palette[OPP_LONGEST_PAYLOAD - 1]), "lamps", "on",
                      (json_int_t)card->run.lamps.on, "slow", (json_int_t)card->run.lamps.slow, "fast",
                      (json_int_t)card->run.lamps.fast, "coils", coils);
 }
 
-static enum status feed(struct machine *machine, const char *hex)
+static enum status feed(void *machine, const struct control_call *call)
 {
     uint8_t ring[RING_SIZE];
     size_t count;
-    if (!text_from_hex(hex, ring, sizeof ring, &count))
+    if (!text_from_hex(call->words[0], ring, sizeof ring, &count))
         return STATUS_INVALID;
     pass_round(machine, ring, count);
     return STATUS_OK;
 }
 
-enum control { SHOW, REBOOT, CLOSE, OPEN, HITS, DEAF, FLASH };
+enum card_control { CLOSE, OPEN, HITS, SHOW, REBOOT, DEAF, FLASH };
 
-static const char *const control_names[] = {"show", "reboot", "close", "open", "hits", "deaf", "flash", NULL};
-
-/* The card, then the limits of each control's other numbers; 0 where it has none. */
-static const double control_limits[][3] = {
-    [SHOW] = {OPP_CARDS},
-    [REBOOT] = {OPP_CARDS},
-    [CLOSE] = {OPP_CARDS, OPP_INPUTS},
-    [OPEN] = {OPP_CARDS, OPP_INPUTS},
-    [HITS] = {OPP_CARDS, OPP_INPUTS, 1e6},
-    [DEAF] = {OPP_CARDS, 1e6},
-    [FLASH] = {OPP_CARDS, UINT32_MAX},
-};
-
-static bool read_numbers(enum control control, size_t count, char **words, unsigned numbers[3])
-{
-    struct problem unused;
-    size_t i = 0;
-    for (double number; i < 3 && control_limits[control][i] > 0; i++) {
-        if (i >= count || scalar_number(words[i], &number, &unused) != STATUS_OK || number < 0 ||
-            number >= control_limits[control][i])
-            return false;
-        numbers[i] = (unsigned)number;
-    }
-    return i == count;
-}
-
-static enum status control(void *device, size_t count, char **words, struct buffer *reply)
+static enum status work_switch(void *device, const struct control_call *call)
 {
     struct machine *machine = device;
-    if (count == 2 && strcmp(words[0], "feed") == 0)
-        return feed(machine, words[1]);
-    int which = text_find(control_names, words[0]);
-    unsigned numbers[3] = {0};
-    if (which < 0 || !read_numbers((enum control)which, count - 1, words + 1, numbers))
-        return which < 0 ? STATUS_NOT_FOUND : STATUS_INVALID;
-
-    struct firmware *card = &machine->cards[numbers[0]];
-    if (which == FLASH && card->run.mode != RUN_BOOTLOADER)
-        return STATUS_REFUSED;
-    if (which == FLASH) {
-        card->version = numbers[1];
-        card->serial = opp_blank_serial(card->version);
-    }
-    if (which == REBOOT || which == FLASH)
-        opp_firmware_restart(card);
-    else if (which == CLOSE || which == OPEN)
-        opp_firmware_switch(card, numbers[1], which == CLOSE, clock_now());
-    else if (which == HITS)
-        machine->flutters[numbers[0]] = (struct flutter){numbers[1], 2 * numbers[2]};
-    else if (which == DEAF)
-        card->deafness = numbers[1];
+    unsigned card, input, hits = 0;
+    if (!control_number(call, 0, OPP_CARDS - 1, &card) || !control_number(call, 1, OPP_INPUTS - 1, &input) ||
+        (call->variant == HITS && !control_number(call, 2, MOST_HITS, &hits)))
+        return STATUS_INVALID;
+    if (call->variant == HITS)
+        machine->flutters[card] = (struct flutter){input, 2 * hits};
     else
-        buffer_add_json(reply, show(card));
+        opp_firmware_switch(&machine->cards[card], input, call->variant == CLOSE, clock_now());
     return STATUS_OK;
 }
+
+static enum status work_card(void *device, const struct control_call *call)
+{
+    struct machine *machine = device;
+    unsigned place, number = 0;
+    if (!control_number(call, 0, OPP_CARDS - 1, &place) ||
+        (call->count > 1 && !control_number(call, 1, UINT32_MAX, &number)))
+        return STATUS_INVALID;
+    struct firmware *card = &machine->cards[place];
+    if (call->variant == FLASH && card->run.mode != RUN_BOOTLOADER)
+        return STATUS_REFUSED;
+    if (call->variant == FLASH) {
+        card->version = number;
+        card->serial = opp_blank_serial(card->version);
+    }
+    if (call->variant == SHOW)
+        buffer_add_json(call->reply, show(card));
+    else if (call->variant == DEAF)
+        card->deafness = number;
+    else
+        opp_firmware_restart(card);
+    return STATUS_OK;
+}
+
+static const struct control controls[] = {
+    {"close", "CARD INPUT", "closes a switch", work_switch, CLOSE},
+    {"open", "CARD INPUT", "opens it", work_switch, OPEN},
+    {"hits", "CARD INPUT N", "closes it N times, each for one poll", work_switch, HITS},
+    {"reboot", "CARD", "it loses its address and its unsaved setup", work_card, REBOOT},
+    {"deaf", "CARD N", "its next N writes fail their CRC", work_card, DEAF},
+    {"flash", "CARD VERSION", "new firmware for a card that is in its bootloader", work_card, FLASH},
+    {"show", "CARD", "prints its state as JSON", work_card, SHOW},
+    {"feed", "HEX", "the cards hear these bytes, as if from another program", feed},
+    {NULL},
+};
 
 const struct simulator opp_simulator = {
     .switches = &(const struct option_table){switch_options, sizeof(struct switches)},
     .create = create,
     .receive = receive,
     .tick = tick,
-    .control = control,
-    .control_help = "  close CARD INPUT   closes a switch; `open` opens it\n"
-                    "  hits CARD INPUT N  closes it N times, each for one poll\n"
-                    "  reboot CARD        it loses its address and its unsaved setup\n"
-                    "  deaf CARD N        its next N writes fail their CRC\n"
-                    "  feed HEX           the cards hear these bytes, as if from another program\n"
-                    "  flash CARD VERSION new firmware for a card that is in its bootloader\n"
-                    "  show CARD          prints its state as JSON\n",
+    .controls = controls,
     .destroy = free,
     .demo = {"pinball", "play=true",
              "devices: ["

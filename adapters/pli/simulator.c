@@ -5,7 +5,6 @@
 
 #include "adapters/pli/link.h"
 #include "adapters/pli/sim_plant.h"
-#include "base/text.h"
 #include "sim/simulator.h"
 
 #define AT(field) offsetof(struct switches, field)
@@ -203,34 +202,26 @@ static void receive(void *device, const uint8_t *bytes, size_t count)
     }
 }
 
-static bool parse_byte(const char *text, uint8_t *byte)
-{
-    double number;
-    struct problem problem;
-    if (scalar_number(text, &number, &problem) != STATUS_OK || number < 0 || number > UINT8_MAX)
-        return false;
-    *byte = (uint8_t)number;
-    return *byte == number;
-}
-
-static enum status control(void *device, size_t count, char **words, struct buffer *reply)
+static enum status reach_memory(void *device, const struct control_call *call)
 {
     struct controller *pl = device;
-    int memory = text_find(pli_memory_names, words[0]);
-    uint8_t address = 0, value = 0;
-    if (memory < 0)
-        return STATUS_NOT_FOUND;
-    if (count < 2 || count > 3 || !parse_byte(words[1], &address) || (count == 3 && !parse_byte(words[2], &value))) {
-        buffer_add_text(reply, "give an address, and a value to set it; both from 0 to 255");
+    unsigned address, value = 0;
+    if (!control_number(call, 0, UINT8_MAX, &address) ||
+        (call->count > 1 && !control_number(call, 1, UINT8_MAX, &value)))
         return STATUS_INVALID;
-    }
     catch_up(pl);
-    if (count == 3)
-        pl->memory[memory][address] = value;
+    if (call->count > 1)
+        pl->memory[call->variant][address] = (uint8_t)value;
     else
-        buffer_add_format(reply, "%d", pl->memory[memory][address]);
+        buffer_add_format(call->reply, "%d", pl->memory[call->variant][address]);
     return STATUS_OK;
 }
+
+static const struct control controls[] = {
+    {"ram", "ADDRESS [VALUE]", "prints or sets a byte of the controller's RAM", reach_memory, PLI_RAM},
+    {"eeprom", "ADDRESS [VALUE]", "the same for its EEPROM", reach_memory, PLI_EEPROM},
+    {NULL},
+};
 
 static bool past(const char *id, const struct site *site, double *value)
 {
@@ -249,9 +240,7 @@ const struct simulator pli_simulator = {
     .switches = &(const struct option_table){switches, sizeof(struct switches)},
     .create = create,
     .receive = receive,
-    .control = control,
-    .control_help = "  ram ADDRESS [VALUE], eeprom ADDRESS [VALUE]\n"
-                    "                     prints or sets a byte of the controller's memory\n",
+    .controls = controls,
     .destroy = free,
     .demo = {"solar", "lively turnaround=20ms", "poll: 1s", .past = past},
 };

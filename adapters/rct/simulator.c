@@ -63,11 +63,6 @@ struct unit {
     usec asked_at, next_beacon, next_push;
 };
 
-static bool happens(struct unit *unit, double chance)
-{
-    return chance > 0 && random_fraction(sim_random(unit->sim)) < chance;
-}
-
 static void send_bytes(struct unit *unit, const uint8_t *bytes, size_t count)
 {
     size_t sent = 0;
@@ -119,11 +114,11 @@ static void send_distractions(struct unit *unit, const struct rct_frame *request
         send_frame(unit, &(struct rct_frame){RCT_READ, request->address, request->object});
         send_frame(unit, &(struct rct_frame){RCT_WRITE, 0, PLANT_PACKAGE, wrong, sizeof wrong});
     }
-    if (happens(unit, switches->bad_frames)) {
+    if (sim_happens(unit->sim, switches->bad_frames)) {
         uint8_t bytes[MOST_WIRE];
         stray.command = RCT_RESPONSE;
         size_t size = encode(bytes, &stray);
-        bytes[happens(unit, 0.5) ? 3 : size - 1] ^= 0xC0; /* the length, or the CRC */
+        bytes[sim_happens(unit->sim, 0.5) ? 3 : size - 1] ^= 0xC0; /* the length, or the CRC */
         send_bytes(unit, bytes, size);
     }
     if (switches->modem_noise)
@@ -134,18 +129,18 @@ static void spoil(struct unit *unit, uint32_t object, struct writer *payload)
 {
     const struct rct_object *row = rct_object_find(object);
     bool is_power = row && row->point.measures == MEASURES_POWER && row->tier == RCT_FAST;
-    if ((is_power || (row && row->tier == RCT_ENERGY)) && happens(unit, unit->switches->spikes)) {
+    if ((is_power || (row && row->tier == RCT_ENERGY)) && sim_happens(unit->sim, unit->switches->spikes)) {
         payload->at = 0;
         rct_write_number(payload, RCT_F32, is_power ? 3.2e6 : 0);
     }
-    if (payload->at && happens(unit, unit->switches->bad_sizes))
-        payload->at = happens(unit, 0.5) || (row && row->type == RCT_STRING) ? 0 : payload->at - 1;
+    if (payload->at && sim_happens(unit->sim, unit->switches->bad_sizes))
+        payload->at = sim_happens(unit->sim, 0.5) || (row && row->type == RCT_STRING) ? 0 : payload->at - 1;
 }
 
 static void reply(struct unit *unit, const struct rct_frame *request, enum rct_command command, struct writer *payload)
 {
     const struct switches *switches = unit->switches;
-    if (happens(unit, switches->lost_replies))
+    if (sim_happens(unit->sim, switches->lost_replies))
         return;
     spoil(unit, request->object, payload);
     struct rct_frame frame = {command, request->address, request->object, payload->bytes, payload->at};
@@ -153,7 +148,7 @@ static void reply(struct unit *unit, const struct rct_frame *request, enum rct_c
         frame.length_error = (int)later(switches->length_error, -(int64_t)frame.size);
 
     uint8_t bytes[MOST_WIRE];
-    size_t size = encode(bytes, &frame), cut = happens(unit, switches->cut_replies) ? size / 2 : size;
+    size_t size = encode(bytes, &frame), cut = sim_happens(unit->sim, switches->cut_replies) ? size / 2 : size;
     sim_send(unit->sim, bytes, 1, switches->latency);
     send_distractions(unit, request);
     send_bytes(unit, bytes + 1, cut - 1);
@@ -182,10 +177,10 @@ static bool take_write(struct unit *unit, const struct rct_frame *request)
     if (request->object == RCT_PUSH_PERIOD && rct_sim_number(&unit->objects, request->address, RCT_PUSH_PERIOD) == 0)
         unit->subscription_count = 0;
 
-    char hex[2 * PIN_SIZE + 1];
-    text_to_hex(hex, request->payload, request->size);
-    if (unit->journal.size < MOST_JOURNAL)
-        buffer_add_format(&unit->journal, "%s%08X=%s", unit->journal.size ? " " : "", request->object, hex);
+    if (unit->journal.size < MOST_JOURNAL) {
+        buffer_add_format(&unit->journal, "%s%08X=", unit->journal.size ? " " : "", request->object);
+        control_add_hex(&unit->journal, request->payload, request->size);
+    }
     return true;
 }
 
@@ -253,43 +248,47 @@ static bool parse_target(const struct unit *unit, const char *word, struct pin *
     return !*end && pin->object && rct_sim_has_unit(&unit->objects, pin->address);
 }
 
-static enum status print_object(struct unit *unit, const struct pin *target, struct buffer *answer)
+static enum status print_object(void *device, const struct control_call *call)
 {
+    struct unit *unit = device;
     uint8_t bytes[MOST_PAYLOAD];
-    char hex[2 * MOST_PAYLOAD + 1];
     struct writer payload = writer_of(bytes, sizeof bytes);
-    if (!rct_sim_read(&unit->objects, target->address, target->object, &payload))
+    struct pin target;
+    if (!parse_target(unit, call->words[0], &target) ||
+        !rct_sim_read(&unit->objects, target.address, target.object, &payload))
         return STATUS_INVALID;
-    text_to_hex(hex, bytes, payload.at);
-    buffer_add_text(answer, hex);
+    control_add_hex(call->reply, bytes, payload.at);
     return STATUS_OK;
 }
 
-static enum status control(void *device, size_t count, char **words, struct buffer *answer)
+static enum status pin_object(void *device, const struct control_call *call)
 {
-    static const char *const verbs[] = {
-        [PIN_FREE] = "free", [PIN_LASTING] = "put", [PIN_ONCE] = "next", [PIN_MUTE] = "mute", "get", NULL};
     struct unit *unit = device;
-    if (text_equal(words[0], "writes")) {
-        buffer_add_text(answer, buffer_text(&unit->journal));
-        buffer_cut(&unit->journal, 0);
-        return STATUS_OK;
-    }
-    int verb = text_find(verbs, words[0]);
-    struct pin pin = {0};
-    if (verb < 0)
-        return STATUS_NOT_FOUND;
-    if (count < 2 || !parse_target(unit, words[1], &pin))
-        return STATUS_INVALID;
-    if (verb > PIN_MUTE)
-        return print_object(unit, &pin, answer);
-    pin.kind = (unsigned)verb;
-    for (size_t i = 2; i < count || i == 2; i++)
-        if (!text_from_hex(i < count ? words[i] : "", pin.bytes, sizeof pin.bytes, &pin.size) ||
-            !rct_sim_pin(&unit->objects, &pin))
-            return STATUS_INVALID;
+    struct pin pin = {.kind = (unsigned)call->variant};
+    bool sound = parse_target(unit, call->words[0], &pin);
+    for (size_t i = 1; sound && (i < call->count || i == 1); i++)
+        sound = text_from_hex(i < call->count ? call->words[i] : "", pin.bytes, sizeof pin.bytes, &pin.size) &&
+                rct_sim_pin(&unit->objects, &pin);
+    return sound ? STATUS_OK : STATUS_INVALID;
+}
+
+static enum status print_writes(void *device, const struct control_call *call)
+{
+    struct unit *unit = device;
+    buffer_add_text(call->reply, buffer_text(&unit->journal));
+    buffer_cut(&unit->journal, 0);
     return STATUS_OK;
 }
+
+static const struct control controls[] = {
+    {"get", "OBJECT", "prints its payload; OBJECT is hexadecimal, or OBJECT@ADDRESS in a plant", print_object},
+    {"put", "OBJECT [HEX]", "gives it this payload", pin_object, PIN_LASTING},
+    {"next", "OBJECT [HEX…]", "gives it these payloads, for one read each", pin_object, PIN_ONCE},
+    {"mute", "OBJECT", "it is not answered", pin_object, PIN_MUTE},
+    {"free", "OBJECT", "undoes put and mute", pin_object, PIN_FREE},
+    {"writes", "", "prints the writes that were taken, and forgets them", print_writes},
+    {NULL},
+};
 
 static void *create(struct sim *sim, void *settings)
 {
@@ -316,13 +315,7 @@ const struct simulator rct_simulator = {
     .create = create,
     .receive = receive,
     .tick = tick,
-    .control = control,
-    .control_help = "  get OBJECT         prints its payload; OBJECT is hexadecimal, or OBJECT@ADDRESS in a plant\n"
-                    "  put OBJECT [HEX]   gives it this payload\n"
-                    "  next OBJECT HEX…   gives it these payloads, for one read each\n"
-                    "  mute OBJECT        it is not answered\n"
-                    "  free OBJECT        undoes put and mute\n"
-                    "  writes             prints the writes that were taken, and forgets them\n",
+    .controls = controls,
     .destroy = destroy,
     .demo = {"inverter", "latency=5ms", "poll: 5s, spacing: 10ms", .tcp = true, .past = rct_plant_past},
 };

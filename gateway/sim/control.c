@@ -1,84 +1,116 @@
-/* A simulator's switches, and the lines on standard input that work them. */
+#include "sim/control.h"
+
+#include <math.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/text.h"
 #include "sim/state.h"
 
-#define AT(field) offsetof(struct line_switches, field)
+enum { MOST_WORDS = 16, LONGEST_LINE = 16384, HELP_COLUMN = 20 };
 
-enum { MOST_WORDS = 16, LONGEST_LINE = 16384 };
+enum plug_control { UNPLUG, PLUG, HANG_UP };
 
-static const struct option line_switches[] = {
-    {"baud", OPTION_INTEGER, AT(baud), "the device's speed; on a pty set to another, nothing passes", .min = 300,
-     .max = 1000000},
-    {"paced", OPTION_BOOLEAN, AT(paced), "bytes take their time on the wire", "true"},
-    {"silent", OPTION_BOOLEAN, AT(silent), "the device hears and says nothing", "false"},
-    {"echo", OPTION_BOOLEAN, AT(echo), "the line returns what the gateway sends", "false"},
-    {"garbage", OPTION_NUMBER, AT(garbage), "the chance that noise comes ahead of a frame", "0", .min = 0, .max = 1},
-    {"corrupt", OPTION_NUMBER, AT(corrupt), "the chance that a frame has a bit flipped", "0", .min = 0, .max = 1},
-    {"drop", OPTION_NUMBER, AT(drop), "the chance that a frame loses a byte", "0", .min = 0, .max = 1},
-    {"double", OPTION_NUMBER, AT(twice), "the chance that a frame has a byte twice", "0", .min = 0, .max = 1},
-    {"late", OPTION_NUMBER, AT(late), "the chance that a frame is held up", "0", .min = 0, .max = 1},
-    {"lateness", OPTION_DURATION, AT(lateness), "for how long", "300ms"},
-    {"seed", OPTION_INTEGER, AT(seed), "of all chances", "0"},
-    {"hour", OPTION_NUMBER, AT(hour), "the simulated time of day at the start", "11", .min = 0, .max = 24},
-    {NULL},
-};
-
-const struct option_table line_switch_table = {line_switches, sizeof(struct line_switches)};
-
-enum status sim_set_switch(struct sim *sim, const char *name, const char *value, struct problem *problem)
+bool control_number(const struct control_call *call, size_t place, unsigned most, unsigned *number)
 {
-    const struct option *own = option_find(sim->simulator->switches, name);
-    const struct option *option = own ? own : option_find(&line_switch_table, name);
-    if (!option)
-        return fail(problem, STATUS_NOT_FOUND, "there is no switch \"%.40s\"; --help lists them", name);
-    char *settings = own ? sim->switches : (void *)&sim->faults;
-    if (option->type >= OPTION_TEXT)
-        value = arena_text(&sim->arena, value);
-    if (option_parse(option, value, settings + option->offset, problem) != STATUS_OK)
-        return fail(problem, STATUS_INVALID, "%s: %s", name, problem->text);
-    if (sim->faults.baud)
-        sim->line.baud = sim->faults.baud;
-    if (strcmp(name, "seed") == 0)
-        sim->random.state = (uint64_t)sim->faults.seed;
-    return STATUS_OK;
+    struct problem unused;
+    double given;
+    if (place >= call->count || scalar_number(call->words[place], &given, &unused) != STATUS_OK || given < 0 ||
+        given > most || given != floor(given))
+        return false;
+    *number = (unsigned)given;
+    return true;
 }
 
-static enum status inject(struct sim *sim, size_t count, char **words, struct problem *problem)
+void control_add_hex(struct buffer *text, const void *bytes, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        buffer_add_format(text, "%02x", ((const uint8_t *)bytes)[i]);
+}
+
+json_t *control_hex_json(const void *bytes, size_t count)
+{
+    struct buffer hex = {0};
+    control_add_hex(&hex, bytes, count);
+    json_t *json = json_string(buffer_text(&hex));
+    buffer_free(&hex);
+    return json;
+}
+
+static enum status work_plug(void *context, const struct control_call *call)
+{
+    struct sim *sim = context;
+    struct problem problem;
+    enum status status = call->variant == PLUG ? jack_plug(&sim->jack, &problem) : STATUS_OK;
+    if (status != STATUS_OK)
+        buffer_add_text(call->reply, problem.text);
+    else if (call->variant == UNPLUG)
+        jack_unplug(&sim->jack);
+    else if (call->variant == HANG_UP)
+        jack_hang_up(&sim->jack);
+    return status;
+}
+
+static enum status inject(void *sim, const struct control_call *call)
 {
     uint8_t bytes[LONGEST_LINE / 2];
     size_t size;
-    if (count != 2 || !text_from_hex(words[1], bytes, sizeof bytes, &size))
-        return fail(problem, STATUS_INVALID, "inject takes one word of hexadecimal");
+    if (!text_from_hex(call->words[0], bytes, sizeof bytes, &size))
+        return STATUS_INVALID;
     sim_send(sim, bytes, size, 0);
     return STATUS_OK;
 }
 
+static enum status print_heard(void *context, const struct control_call *call)
+{
+    struct sim *sim = context;
+    control_add_hex(call->reply, sim->heard.bytes, sim->heard.size);
+    buffer_cut(&sim->heard, 0);
+    return STATUS_OK;
+}
+
+static const struct control line_controls[] = {
+    {"unplug", "", "removes the port", work_plug, UNPLUG},
+    {"plug", "", "brings it back", work_plug, PLUG},
+    {"hangup", "", "drops every TCP client", work_plug, HANG_UP},
+    {"inject", "HEX", "sends these bytes", inject},
+    {"heard", "", "prints the latest bytes received, and forgets them", print_heard},
+    {NULL},
+};
+
+static const struct control *find_control(const struct control *table, const char *name)
+{
+    for (; table && table->name; table++)
+        if (strcmp(table->name, name) == 0)
+            return table;
+    return NULL;
+}
+
+static bool takes(const struct control *control, size_t count)
+{
+    size_t least = 0, most = 0;
+    for (const char *at = control->arguments; *at; at++)
+        if (at == control->arguments || at[-1] == ' ') {
+            least += *at != '[';
+            most++;
+        }
+    return count >= least && (count <= most || strstr(control->arguments, "…"));
+}
+
 static enum status obey(struct sim *sim, size_t count, char **words, struct buffer *reply, struct problem *problem)
 {
-    if (strcmp(words[0], "plug") == 0)
-        return jack_plug(&sim->jack, problem);
-    if (strcmp(words[0], "inject") == 0)
-        return inject(sim, count, words, problem);
-    if (strcmp(words[0], "unplug") == 0) {
-        jack_unplug(&sim->jack);
-    } else if (strcmp(words[0], "hangup") == 0) {
-        jack_hang_up(&sim->jack);
-    } else if (strcmp(words[0], "heard") == 0) {
-        for (size_t i = 0; i < sim->heard.size; i++)
-            buffer_add_format(reply, "%02x", (uint8_t)sim->heard.bytes[i]);
-        buffer_cut(&sim->heard, 0);
-    } else {
-        enum status status = count == 2 ? sim_set_switch(sim, words[0], words[1], problem) : STATUS_NOT_FOUND;
-        if (status != STATUS_NOT_FOUND)
-            return status;
-        if (sim->simulator->control)
-            status = sim->simulator->control(sim->device, count, words, reply);
-        return fail(problem, status, "%s: %s", words[0], reply->size ? buffer_text(reply) : status_phrase(status));
-    }
-    return STATUS_OK;
+    const struct control *own = find_control(sim->simulator->controls, words[0]);
+    const struct control *control = own ? own : find_control(line_controls, words[0]);
+    if (!control && count == 2)
+        return sim_set_switch(sim, words[0], words[1], problem);
+    if (!control)
+        return fail(problem, STATUS_NOT_FOUND, "there is no control \"%.40s\"; --help lists them", words[0]);
+
+    struct control_call call = {control->variant, count - 1, words + 1, reply};
+    enum status status = takes(control, call.count) ? control->run(own ? sim->device : sim, &call) : STATUS_INVALID;
+    if (status == STATUS_INVALID && !reply->size)
+        return fail(problem, status, "%s takes %s", words[0], *control->arguments ? control->arguments : "nothing");
+    return fail(problem, status, "%s: %s", words[0], reply->size ? buffer_text(reply) : status_phrase(status));
 }
 
 static void answer(struct sim *sim, char *line)
@@ -117,35 +149,24 @@ void sim_read_controls(struct sim *sim)
     }
 }
 
-static void print_switches(FILE *out, const char *title, const struct option_table *table)
+static void print_controls(FILE *out, const struct control *table)
 {
-    fprintf(out, "\nSwitches of %s:\n", title);
-    for (const struct option *option = table->options; option->key; option++) {
-        struct buffer line = {0};
-        buffer_add_text(&line, option->help);
-        if (option->choices) {
-            buffer_add_text(&line, ": ");
-            buffer_add_list(&line, option->choices);
+    for (; table && table->name; table++) {
+        int width = fprintf(out, "  %s %s", table->name, table->arguments);
+        if (width > HELP_COLUMN) {
+            fputc('\n', out);
+            width = 0;
         }
-        if (option->fallback)
-            buffer_add_format(&line, " (%s)", option->fallback);
-        fprintf(out, "  %-18s %s\n", option->key, buffer_text(&line));
-        buffer_free(&line);
+        fprintf(out, "%*s %s\n", HELP_COLUMN - width, "", table->help);
     }
 }
 
 void sim_print_help(FILE *out, const struct adapter *adapter)
 {
-    print_switches(out, "the line", &line_switch_table);
-    if (adapter)
-        print_switches(out, adapter->title, adapter->simulator->switches);
+    sim_print_switches(out, adapter);
     fputs("\nLines on standard input, each answered with \"ok\" or \"error\":\n"
-          "  SWITCH VALUE       changes a switch\n"
-          "  unplug, plug       removes the port, and brings it back\n"
-          "  hangup             drops every TCP client\n"
-          "  inject HEX         sends these bytes\n"
-          "  heard              prints the latest bytes received, and forgets them\n",
+          "  SWITCH VALUE       changes a switch\n",
           out);
-    if (adapter && adapter->simulator->control_help)
-        fputs(adapter->simulator->control_help, out);
+    print_controls(out, line_controls);
+    print_controls(out, adapter ? adapter->simulator->controls : NULL);
 }

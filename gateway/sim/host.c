@@ -7,7 +7,7 @@
 #include "bus/tty.h"
 #include "sim/state.h"
 
-static bool happens(struct sim *sim, double chance)
+bool sim_happens(struct sim *sim, double chance)
 {
     return chance > 0 && random_fraction(&sim->random) < chance;
 }
@@ -51,12 +51,13 @@ void sim_send(struct sim *sim, const uint8_t *bytes, size_t count, usec delay)
     const struct line_switches *faults = &sim->faults;
     if (faults->silent || !count || !speeds_agree(sim))
         return;
-    sim->line_free = later(sim->line_free, clock_now()) + delay + (happens(sim, faults->late) ? faults->lateness : 0);
-    if (happens(sim, faults->garbage))
+    sim->line_free =
+        later(sim->line_free, clock_now()) + delay + (sim_happens(sim, faults->late) ? faults->lateness : 0);
+    if (sim_happens(sim, faults->garbage))
         queue_garbage(sim);
 
-    bool corrupt = happens(sim, faults->corrupt), drop = happens(sim, faults->drop),
-         twice = happens(sim, faults->twice);
+    bool corrupt = sim_happens(sim, faults->corrupt), drop = sim_happens(sim, faults->drop),
+         twice = sim_happens(sim, faults->twice);
     if (!corrupt && !drop && !twice) {
         queue(sim, bytes, count);
         return;

@@ -8,11 +8,12 @@
 #include "base/option.h"
 #include "base/random.h"
 #include "bus/line.h"
+#include "sim/control.h"
 #include "sim/site.h"
 
 struct sim;
 
-/* The first argument is what `create` returned. `tick`, `control` and `past` may be NULL. */
+/* The first argument is what `create` returned. `tick`, `controls` and `past` may be NULL. */
 struct simulator {
     /* Single values. They are given as name=value, and can change between any two calls. */
     const struct option_table *switches;
@@ -23,10 +24,7 @@ struct simulator {
     /* Called after every event, and by the time that it last returned (or NEVER). */
     usec (*tick)(void *device, usec now);
 
-    /* A line on standard input that names no switch, split into words: for tests that look into the device or
-     * prod it. `reply` is one line. STATUS_NOT_FOUND if the first word means nothing. */
-    enum status (*control)(void *device, size_t count, char **words, struct buffer *reply);
-    const char *control_help; /* those lines, described */
+    const struct control *controls;
 
     void (*destroy)(void *device);
 
@@ -47,5 +45,6 @@ void sim_send(struct sim *sim, const uint8_t *bytes, size_t count, usec delay);
 usec sim_line_free(const struct sim *sim); /* when what was last sent or received is off the wire */
 const struct line *sim_line(const struct sim *sim);
 bool sim_is_tcp(const struct sim *sim);
-struct random *sim_random(struct sim *sim); /* seeded by the `seed` switch */
+struct random *sim_random(struct sim *sim);       /* seeded by the `seed` switch */
+bool sim_happens(struct sim *sim, double chance); /* by that generator */
 struct site sim_site(const struct sim *sim);

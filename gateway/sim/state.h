@@ -47,4 +47,5 @@ extern const struct option_table line_switch_table;
 
 /* STATUS_NOT_FOUND if there is no such switch. */
 enum status sim_set_switch(struct sim *sim, const char *name, const char *value, struct problem *problem);
+void sim_print_switches(FILE *out, const struct adapter *adapter);
 void sim_read_controls(struct sim *sim);
