@@ -47,7 +47,7 @@ static void add_point(struct modbus_slave *slave, const struct modbus_row *row, 
     *entry = (struct modbus_entry){row, NULL, (uint16_t)((size_t)row->first + place * registers), (uint8_t)registers,
                                    (uint8_t)(row->order ? row->order : slave->settings->own.order)};
     if (row->count && row->name) {
-        snprintf(name, sizeof name, "%.240s %zu", row->name, place + 1);
+        snprintf(name, sizeof name, "%.230s %zu", row->name, place + 1);
         spec.name = name;
     }
     spec.binding = entry;
