@@ -71,7 +71,7 @@ struct opl_slave {
     struct job *setup, *poll;
     bool verified; /* its UID has been seen since the port opened */
     unsigned missed_pings;
-    usec adopted_at; /* NEVER unless it held its address already, and we know nothing of it */
+    usec online_by; /* even if not described; NEVER unless it held its address already, and is new to us */
     usec ping_at, round_at;
     size_t next_resource;
     bool retried;
@@ -112,7 +112,6 @@ struct opl {
 
     usec burst_began, polled_at;
     unsigned postponed;
-    usec ignored_at; /* when a slave that may have no CoAP last left a question unanswered */
 };
 
 /* roster.c */

@@ -11,8 +11,6 @@
 #define PING_PERIOD SECONDS(5) /* the beta master's; the released one has 30 s */
 #define PING_SLACK SECONDS(1)  /* how much sooner a PING may go, to join a round of polls */
 
-#define ADOPTION_PATIENCE SECONDS(2)
-
 enum { PING_TRIES = 3 };
 
 bool opl_must_rest(struct opl *opl, struct job *job)
@@ -78,18 +76,15 @@ static void note_outcome(struct opl_slave *slave, enum status status)
 {
     if (status_is_miss(status))
         slave->ping_at = 0;
-    if (status_is_miss(status) && !slave->speaks_coap)
-        slave->opl->ignored_at = clock_now();
     if (status_is_miss(status) && (slave->speaks_coap || slave->missed_pings))
         bus_count(slave->opl->bus, status_name(status));
 }
 
-/* A slave is described before it comes online. But each with no CoAP costs two timeouts, so after a restart those
- * that are kept waiting by such come online first, and are described between polls. */
+/* A slave is described before it comes online. But a full bus takes seconds, and each slave with no CoAP two timeouts,
+ * so after a restart those that are still waiting for a first answer come online, and are described between polls. */
 static bool has_waited_enough(const struct opl_slave *slave)
 {
-    return !slave->speaks_coap && slave->opl->ignored_at >= slave->adopted_at &&
-           clock_now() - slave->adopted_at >= ADOPTION_PATIENCE;
+    return !slave->speaks_coap && clock_now() >= slave->online_by;
 }
 
 static enum status set_up(void *context)

@@ -11,6 +11,7 @@
 
 #define HOLD_TIME (OPL_WATCHDOG + SECONDS(2))
 #define SIGNAL_LIFE (OPL_HANDSHAKE_TIME - MS(250)) /* after this the handshake could not be finished */
+#define ADOPTION_TIME SECONDS(2)
 #define LOOK_SOON SECONDS(1)
 #define LOOK_LATER SECONDS(4)
 
@@ -124,7 +125,7 @@ static enum status enrol(struct opl *opl, uint8_t address, const struct opl_uid 
     opl_add_events(slave->device);
     json_t *known = adopted ? recall(opl, address) : NULL;
     bool same = text_equal(json_string_value(json_object_get(known, "device")), device_id(slave->device));
-    slave->adopted_at = adopted && !same ? clock_now() : NEVER;
+    slave->online_by = adopted && !same ? clock_now() + ADOPTION_TIME : NEVER;
     opl_search_start(slave, same ? json_object_get(known, "links") : NULL);
     json_decref(known);
     opl_visit_start(slave);

@@ -234,6 +234,8 @@ def test_what_a_slave_sends_breaks_nothing_and_takes_nothing_over(wire, rig):
                 "0x" + b"TWIN".hex(), "MANY"}
     for device in expected:
         gateway.wait_online(device)
+    until(lambda: len(gateway.get("devices/MANY")["points"]) >= 96)  # on a busy machine, after coming online
+    until(lambda: len(gateway.get(f"devices/{odd}")["points"]) >= 3)
     gateway.wait_log("a UID of 13 bytes")
     assert {device["id"]: device["bus"] for device in gateway.get("devices")["devices"]} == {
         "solar": "solar", **dict.fromkeys(expected, "link")}
