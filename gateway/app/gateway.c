@@ -52,15 +52,15 @@ struct gateway {
 };
 
 /* Makes `members` the list for `sections`, keeping those that are unchanged. Returns those that have to go. */
-static struct members rearrange(struct members *members, const struct option_table *table,
+static struct members rearrange(struct members *members, size_t size, bool (*equal)(const void *a, const void *b),
                                 const struct option_list *sections, struct settings *settings)
 {
     struct members old = *members;
     *members = (struct members){alloc_zeroed(sections->count, sizeof(struct member)), sections->count};
     for (size_t i = 0; i < sections->count; i++) {
-        const void *section = (const char *)sections->items + i * table->size;
+        const void *section = (const char *)sections->items + i * size;
         size_t j = 0;
-        while (j < old.count && !option_equal(table, old.items[j].section, section))
+        while (j < old.count && !equal(old.items[j].section, section))
             j++;
         if (j < old.count) {
             members->items[i] = old.items[j];
@@ -70,6 +70,11 @@ static struct members rearrange(struct members *members, const struct option_tab
         }
     }
     return old;
+}
+
+static bool buses_equal(const void *a, const void *b)
+{
+    return option_equal(&bus_table, a, b);
 }
 
 static void release_members(struct members *members)
@@ -107,7 +112,8 @@ static void free_brokers(struct members *brokers)
 
 static void apply_brokers(struct gateway *gateway, struct settings *settings)
 {
-    struct members leaving = rearrange(&gateway->brokers, &broker_table, &settings->brokers, settings);
+    struct members leaving =
+        rearrange(&gateway->brokers, broker_table.size, brokers_equal, &settings->brokers, settings);
     say_goodbye(&leaving);
     free_brokers(&leaving);
     outboxes_reassign(gateway->home, &settings->brokers);
@@ -139,7 +145,7 @@ void gateway_apply(struct gateway *gateway, struct settings *settings)
     struct point_list *points = alloc_zeroed(before.count, sizeof *points);
     for (size_t i = 0; i < before.count; i++)
         points[i] = device_points(before.items[i]);
-    struct members leaving = rearrange(buses, &bus_table, &settings->buses, settings);
+    struct members leaving = rearrange(buses, bus_table.size, buses_equal, &settings->buses, settings);
     core_set_rearranging(gateway->core, true);
     stop_buses(&leaving);
 

@@ -33,7 +33,13 @@ static const struct option options[] = {
     {NULL},
 };
 
-const struct option_table settings_table = {options, sizeof(struct settings)};
+static void check_settings(void *settings, struct option_check *check)
+{
+    (void)check;
+    brokers_number_twins(&((struct settings *)settings)->brokers);
+}
+
+const struct option_table settings_table = {options, sizeof(struct settings), check_settings};
 
 static struct settings *load(const struct option_table *table, const char *path, const char *text,
                              struct buffer *mistakes)

@@ -342,9 +342,10 @@ struct broker *broker_start(const struct broker_surroundings *surroundings, cons
     broker->root = alloc_format("%s/%s", settings->prefix, gateway);
     broker->root_length = strlen(broker->root);
     broker->status_topic = alloc_format("%s/status", broker->root);
+    bool one_of_several = settings->id || settings->twins;
     broker->client_id = client_id ? alloc_text(client_id)
-                                  : alloc_format("%s-%s%s%s", settings->prefix, gateway, settings->id ? "@" : "",
-                                                 settings->id ? settings->id : "");
+                                  : alloc_format("%s-%s%s%s", settings->prefix, gateway, one_of_several ? "@" : "",
+                                                 one_of_several ? broker->id : "");
     broker->url = *(const char *const *)settings->urls.items;
     broker->inbox_end = &broker->inbox;
     pthread_mutex_init(&broker->lock, NULL);

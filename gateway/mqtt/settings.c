@@ -36,10 +36,37 @@ const char *broker_name(const struct broker_settings *settings, char *name)
         return name;
     }
     broker_url_parse(*(const char *const *)settings->urls.items, &url, &unused);
-    snprintf(name, ID_SIZE, "%.58s-%u", url.endpoint.host, url.endpoint.port);
+    int length = snprintf(name, ID_SIZE, "%.54s-%u", url.endpoint.host, url.endpoint.port);
+    if (settings->twins)
+        snprintf(name + length, (size_t)(ID_SIZE - length), "-%u", settings->twins + 1);
     for (char *at = name; *at; at++)
         *at = isalnum((unsigned char)*at) ? *at : '-';
     return name;
+}
+
+static bool name_is_taken(const struct option_list *brokers, size_t place)
+{
+    const struct broker_settings *entries = brokers->items;
+    char name[ID_SIZE], other[ID_SIZE];
+    broker_name(&entries[place], name);
+    for (size_t i = 0; i < brokers->count; i++)
+        if ((i < place || entries[i].id) && strcmp(broker_name(&entries[i], other), name) == 0)
+            return true;
+    return false;
+}
+
+void brokers_number_twins(struct option_list *brokers)
+{
+    struct broker_settings *entries = brokers->items;
+    for (size_t i = 0; i < brokers->count; i++)
+        while (!entries[i].id && name_is_taken(brokers, i))
+            entries[i].twins++;
+}
+
+bool brokers_equal(const void *a, const void *b)
+{
+    return option_equal(&broker_table, a, b) &&
+           ((const struct broker_settings *)a)->twins == ((const struct broker_settings *)b)->twins;
 }
 
 bool topic_prefix_is_valid(const char *prefix)
@@ -86,7 +113,6 @@ static void check_prefix(struct option_check *check, const char *key, const char
 static void check_broker(void *section, struct option_check *check)
 {
     struct broker_settings *settings = section;
-    char name[ID_SIZE];
     if (!check->given(check, "commands"))
         settings->commands = settings->state;
     if (!check->given(check, "home_assistant"))
@@ -99,7 +125,8 @@ static void check_broker(void *section, struct option_check *check)
     check_prefix(check, "discovery_prefix", settings->discovery_prefix);
     check_urls(settings, check);
     check_login(&settings->login, check);
-    check->claim(check, "id", "broker ID", broker_name(settings, name));
+    if (settings->id)
+        check->claim(check, "id", "broker ID", settings->id);
     if (settings->commands) { /* or each would be obeyed twice */
         char *source = alloc_format("%s %s", *(const char *const *)settings->urls.items, settings->prefix);
         if (!strchr(source, '@'))
@@ -148,7 +175,8 @@ static const struct option broker_options[] = {
     {"id", OPTION_ID, AT(id), "Names it in logs, and names its outbox. Made from the first URL if absent."},
     {"username", OPTION_TEXT, AT(login.username), "For the broker."},
     {"password", OPTION_SECRET, AT(login.password), "For the broker."},
-    {"client_id", OPTION_TEXT, AT(login.client_id), "If absent: <prefix>-<gateway>, and @<id> if there is an id."},
+    {"client_id", OPTION_TEXT, AT(login.client_id),
+     "If absent: <prefix>-<gateway>, and @<id> if it has an id or shares its host."},
     {"ca_file", OPTION_PATH, AT(login.ca_file),
      "The authority that signed the broker's certificate; the system's if absent."},
     {"cert_file", OPTION_PATH, AT(login.cert_file), "This gateway's certificate, as PEM."},

@@ -36,9 +36,13 @@ struct broker_settings {
     const char *prefix, *discovery_prefix;
     bool state, home_assistant, telemetry, commands;
     struct outbox_settings outbox;
+    unsigned twins; /* earlier entries with no ID whose name would be the same */
 };
 
 extern const struct option_table broker_table;
+
+void brokers_number_twins(struct option_list *brokers); /* once they have all been read */
+bool brokers_equal(const void *a, const void *b);
 
 struct broker_url {
     struct endpoint endpoint;

@@ -253,3 +253,15 @@ def test_a_peer_that_never_answers_is_cut_short_for_a_broker_that_does(rig):
             held.settimeout(8)  # Paho's own wait is ten seconds
             assert held.recv(100) == b""
         until(lambda: broker_of(gateway, 1)["connected"])
+
+
+def test_two_entries_may_share_a_broker_but_not_its_commands(rig):
+    broker = rig.broker()
+    client = broker.client()
+    gateway = rig.gateway(solar(controller(rig)), mqtt=[broker, {"url": broker.url, "state": False, "telemetry": True}])
+    client.wait(VOLTAGE, "25.6")
+    client.wait("busbar/gw/telemetry")
+    holds(lambda: [each["connects"] for each in gateway.get("status")["brokers"]] == [1, 1], 1)
+    gateway.config["mqtt"][1]["commands"] = True
+    gateway.write_config()
+    assert "source of commands" in rig.run("check", "-c", gateway.file).stderr
