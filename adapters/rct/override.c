@@ -65,15 +65,19 @@ static void enter(struct inverter *inverter, enum override_mode mode, usec until
     rct_override_show(inverter);
 }
 
+/* The strategy is looked at again at the end. After a stall, its first reading may be a late reply from before the
+ * override; replies keep their order, so the last cannot be. */
 enum status rct_override_end(struct inverter *inverter, usec deadline)
 {
     struct override *override = &inverter->override;
     if (override->mode == OVERRIDE_NORMAL)
         return STATUS_OK;
-    for (size_t i = 0; i < OVERRIDE_SETTINGS; i++) {
+    for (size_t step = 0; step <= OVERRIDE_SETTINGS; step++) {
+        size_t i = step % OVERRIDE_SETTINGS;
         enum status status = rct_write(inverter, rct_source(inverter, objects[i]), override->earlier[i], deadline);
         if (status != STATUS_OK) {
-            enter(inverter, i == STRATEGY ? override->mode : OVERRIDE_IN_DOUBT, sooner(override->until, clock_now()));
+            enter(inverter, step == STRATEGY ? override->mode : OVERRIDE_IN_DOUBT,
+                  sooner(override->until, clock_now()));
             return status;
         }
     }

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from harness import until
-from test_rct import QUICK, connect, counted, f32, result, simulate
+from test_rct import ONCE, QUICK, connect, counted, f32, lacking, result, simulate
 
 STRATEGY, GRID_CHARGING, SETPOINT, SOC_MIN, BATTERY_STATUS = "F168B748", "36A9E9A6", "BD008E29", "CE266F0F", "70A2AF4F"
 EARLIER = {STRATEGY: "05", GRID_CHARGING: "00", SETPOINT: f32(120)}
@@ -133,6 +133,16 @@ def test_an_override_that_fails_half_way_or_will_not_end_is_not_given_up(rig):
     assert gateway.value("pv", "override_mode") == "charge" and gateway.log.count("cannot be undone yet") == 1
     sim.set(lost_writes=0)
     gateway.wait_value("pv", "override_mode", "normal")
+    assert settings(sim) == EARLIER
+
+
+def test_a_late_reply_from_before_the_override_does_not_pass_for_its_end(rig):
+    sim = simulate(rig, EARLIER)
+    gateway = connect(rig, sim, writes=True, **ONCE)
+    until(lambda: not lacking(gateway))
+    result(gateway.act("pv", "override", mode="hold"))
+    sim.ask(f"next {STRATEGY} {EARLIER[STRATEGY]}")
+    result(gateway.act("pv", "override", mode="normal"))
     assert settings(sim) == EARLIER
 
 
