@@ -32,7 +32,7 @@ double pli_system_volts(uint8_t volt)
     return place < COUNT_OF(systems) ? systems[place] : NAN;
 }
 
-double pli_volts(uint8_t raw, double system_volts)
+static double volts_of(uint8_t raw, double system_volts)
 {
     return raw * system_volts / 120;
 }
@@ -65,7 +65,7 @@ static double scale(const struct pli_point *point, const struct pli_image *image
     case FORM_INVERTED:
         return !raw;
     case FORM_VOLTS:
-        return pli_volts(raw, pli_system_volts(image->ram[RAM_VOLT]));
+        return volts_of(raw, pli_system_volts(image->ram[RAM_VOLT]));
     case FORM_TENTHS:
         return raw / 10.0;
     case FORM_TIME_OF_DAY:
@@ -112,7 +112,7 @@ static double pair_at(struct view *view, uint8_t address)
 static double battery_volts(struct view *view)
 {
     double system_volts = pli_system_volts(byte_at(view, RAM_VOLT));
-    return pli_volts(byte_at(view, RAM_BATV), system_volts);
+    return volts_of(byte_at(view, RAM_BATV), system_volts);
 }
 
 static double internal_current(struct view *view, const struct side *side)
@@ -252,8 +252,8 @@ struct pli_day pli_day(const uint8_t record[DAY_SIZE], double system_volts)
     bool uniform = memcmp(record, record + 1, DAY_SIZE - 1) == 0;
     return (struct pli_day){
         .blank = uniform && (record[0] == 0 || record[0] == UINT8_MAX),
-        .most_volts = pli_volts(record[0], system_volts),
-        .least_volts = pli_volts(record[1], system_volts),
+        .most_volts = volts_of(record[0], system_volts),
+        .least_volts = volts_of(record[1], system_volts),
         .float_hour = time_of_day(record[2]),
         .soc = record[3],
         .charge = record[4] + 256 * (record[6] & LOW_NIBBLE),

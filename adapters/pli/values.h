@@ -20,7 +20,6 @@ struct pli_model {
 const struct pli_model *pli_model(uint8_t version);
 
 double pli_system_volts(uint8_t volt); /* from RAM_VOLT; NAN if it names none */
-double pli_volts(uint8_t raw, double system_volts);
 
 /* A copy of the controller's RAM. */
 struct pli_image {
