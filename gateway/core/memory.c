@@ -47,18 +47,6 @@ json_t *memory_get(struct memory *memory, const char *key)
     return value;
 }
 
-json_t *memory_get_all(struct memory *memory, const char *prefix)
-{
-    json_t *all = json_object(), *text;
-    const char *key;
-    pthread_mutex_lock(&memory->lock);
-    json_object_foreach (memory->values, key, text)
-        if (text_starts_with(key, prefix))
-            json_object_set_new(all, key, parse(text));
-    pthread_mutex_unlock(&memory->lock);
-    return all;
-}
-
 json_t *memory_keys(struct memory *memory, const char *prefix)
 {
     json_t *keys = json_array(), *text;

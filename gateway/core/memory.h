@@ -21,9 +21,8 @@ enum saved { SAVED_NOT_YET, SAVED, SAVED_FAILING /* not yet, and the last attemp
 struct memory *memory_create(void);
 void memory_free(struct memory *memory);
 
-json_t *memory_get(struct memory *memory, const char *key);        /* the caller's own copy, or NULL */
-json_t *memory_get_all(struct memory *memory, const char *prefix); /* an object of the keys that start so */
-json_t *memory_keys(struct memory *memory, const char *prefix);    /* an array of what follows `prefix` in them */
+json_t *memory_get(struct memory *memory, const char *key);     /* the caller's own copy, or NULL */
+json_t *memory_keys(struct memory *memory, const char *prefix); /* of each key that starts so, the rest; as an array */
 
 /* Takes the reference to `value`; NULL forgets the key. Returns a ticket for memory_saved. */
 uint64_t memory_put(struct memory *memory, const char *key, json_t *value, enum urgency urgency);

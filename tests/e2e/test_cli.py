@@ -1,4 +1,5 @@
 import json
+import pathlib
 import re
 import shlex
 import subprocess
@@ -11,9 +12,12 @@ from harness.devices import controller, solar
 from harness.process import OwnProcess
 
 
+def listed(rig, heading):
+    return re.findall(r"^  (\w+) ", rig.run("--help").stdout.partition(heading + ":")[2].split("\n\n")[0], re.M)
+
+
 def test_every_command_has_help_with_examples(rig):
-    overview = rig.run("--help").stdout
-    commands = re.findall(r"^  (\w+) ", overview.partition("Commands:")[2].partition("Protocols:")[0], re.M)
+    commands = listed(rig, "Commands")
     assert {"run", "check", "demo", "sim", "scan", "status", "get", "set", "do", "watch", "trace",
             "health"} < set(commands)
     for command in commands:
@@ -76,6 +80,11 @@ def test_what_a_scan_prints_is_a_working_configuration(rig):
     assert missing.returncode == 1 and "no such file" in missing.stderr and not missing.stdout
 
 
+def test_the_man_page_has_every_command(rig):
+    page = (pathlib.Path(__file__).parents[2] / "packaging/busbar.1").read_text()
+    assert set(re.findall(r"^\.TP\n\.BR? ([a-z]+)\b", page, re.M)) == set(listed(rig, "Commands"))
+
+
 def start_demo(rig, **env):
     demo = rig.own(OwnProcess([rig.program, "demo", "--listen", f"127.0.0.1:{rig.free_port()}"],
                               rig.folder / "demo.log",
@@ -87,8 +96,7 @@ def start_demo(rig, **env):
 @pytest.mark.threads
 def test_the_demo_runs_every_protocol_and_leaves_nothing_behind(rig):
     demo, url = start_demo(rig)
-    protocols = set(re.findall(r"^  (\w+) ", rig.run("--help").stdout.partition("Protocols:")[2].split("\n\n")[0],
-                               re.M))
+    protocols = set(listed(rig, "Protocols"))
     until(lambda: {each["protocol"] for each in json.load(urllib.request.urlopen(url))["devices"]
                    if each["online"]} == protocols)
     line = shlex.split(demo.wait_log(r"MQTT +(mosquitto_sub .*)")[1])

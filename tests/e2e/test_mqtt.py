@@ -265,3 +265,17 @@ def test_two_entries_may_share_a_broker_but_not_its_commands(rig):
     gateway.config["mqtt"][1]["commands"] = True
     gateway.write_config()
     assert "source of commands" in rig.run("check", "-c", gateway.file).stderr
+
+
+def test_a_command_that_sat_in_a_stalled_link_is_not_obeyed_late(rig):
+    sim, broker = controller(rig), rig.broker()
+    link, client = Link(rig, broker.port), broker.client()
+    rig.gateway(solar(sim, writes=True), mqtt={"url": link.url, "telemetry": True, "outbox": {"snapshot": "1s"}})
+    client.wait(FLOAT, "27.6")
+    link.holding = True
+    time.sleep(0.5)
+    client.publish(SET_FLOAT, "28")
+    time.sleep(14)
+    link.holding = False
+    assert "stalled" in json.loads(client.wait("busbar/gw/solar/result"))["error"]
+    assert sim.ask("eeprom 36") == "138"

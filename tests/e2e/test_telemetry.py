@@ -144,6 +144,20 @@ def test_live_state_and_commands_overtake_a_draining_backlog(rig):
     assert not [each for each in client.messages if "/d/state/" in each.topic and each.payload]
 
 
+def test_events_of_an_outage_are_kept_unmerged_with_the_time_that_they_happened(rig):
+    broker, sim = rig.broker(), rig.sim("nsspcm")
+    link, go_live = listening_first(rig, broker)
+    record = Record(broker.client(TOPIC))
+    gateway = rig.gateway(sim.bus("payload"), mqtt=uplink(link.url))
+    gateway.wait_online("payload")
+    live = gateway.events()
+    for _ in range(3):
+        sim.ask("inject a10a48032005")
+    happened = until(lambda: len(found := [data["data"] for name, data in live if name == "event"]) == 3 and found)
+    go_live()
+    until(lambda: [each["events"]["alert"] for each in record.samples() if "events" in each] == happened)
+
+
 def test_patterns_deadbands_and_intervals_thin_the_stream(rig):
     broker = rig.broker()
     record = Record(broker.client(TOPIC))

@@ -6,21 +6,21 @@ import time
 
 
 class Link(threading.Thread):
-    """A TCP relay on loopback that can swallow bytes, or carry them slowly."""
+    """A TCP relay on loopback that can swallow bytes, hold them up, or carry them slowly."""
 
     def __init__(self, rig, target_port):
         super().__init__(daemon=True)
         self.port, self.target = rig.free_port(), ("127.0.0.1", target_port)
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.listener = socket.create_server(("127.0.0.1", self.port))
-        self.peers, self.closing = {}, False
+        self.peers, self.closing, self.holding = {}, False, False
         self.swallowing, self.bytes_per_second, self.swallowed, self.carried = False, None, 0, 0
         rig.callback(self.close)
         self.start()
 
     def run(self):
         while not self.closing:
-            for ready in select.select([self.listener, *self.peers], [], [], 0.05)[0]:
+            for ready in select.select([] if self.holding else [self.listener, *self.peers], [], [], 0.05)[0]:
                 if ready is self.listener:
                     self.accept()
                 elif ready in self.peers:
