@@ -4,7 +4,7 @@ set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_C_FLAGS_RELEASE "-O2 -D_FORTIFY_SOURCE=2")
 
-add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 _TIME_BITS=64) # the last, for 32-bit ARM past 2038
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/gateway)
 
 # Tables leave most fields of a row zero, so missing initialisers are no fault.

@@ -121,7 +121,8 @@ static struct nsspcm_message message_from(const struct line_of_modules *line, ui
     measure(&site, clock_now() >= line->output_back[address], values);
     for (unsigned word = 0; word < NSSPCM_WORDS; word++) {
         double counts = (values[word] - converters[word].offset) / converters[word].scale;
-        message.words[word] = (uint16_t)(line->switches->steady ? STEADY_STEP * word + address : lround(counts));
+        message.words[word] =
+            (uint16_t)(line->switches->steady ? (long)(STEADY_STEP * word + address) : lround(counts));
     }
     return message;
 }

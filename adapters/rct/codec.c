@@ -77,7 +77,7 @@ static bool parse(const uint8_t *body, size_t size, struct rct_frame *frame)
 {
     struct reader reader = reader_of(body, size);
     unsigned code = read_byte(&reader);
-    size_t declared = read_big(&reader, length_size(code)), after_length = reader.at;
+    size_t declared = (size_t)read_big(&reader, length_size(code)), after_length = reader.at;
     uint32_t address = code & PLANT ? (uint32_t)read_big(&reader, 4) : 0;
     uint32_t object = (uint32_t)read_big(&reader, 4);
     if (reader.overrun || reader_left(&reader) < CRC_SIZE || ((code & PLANT) && !address))
@@ -143,7 +143,7 @@ static enum rct_event extend(struct rct_decoder *decoder, uint8_t byte, struct r
         return decoder->size == 2 ? end_with(decoder, RCT_EXTENSION) : RCT_NOTHING;
     if (!is_command(code))
         return end_with(decoder, RCT_NOISE);
-    size_t declared = read_big(&reader, length_size(code));
+    size_t declared = (size_t)read_big(&reader, length_size(code));
     if (reader.overrun || reader_left(&reader) != declared + CRC_SIZE)
         return RCT_NOTHING;
     if (parse(decoder->body, decoder->size, frame))
