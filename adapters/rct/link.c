@@ -94,6 +94,7 @@ enum status rct_listen(struct rct_link *link, usec until)
 enum status rct_link_open(struct rct_link *link, bool send_extension)
 {
     link->decoder.inside = link->decoder.escaped = false;
+    link->behind = true; /* replies to the last connection are copied to this one */
     enum status status = rct_listen(link, clock_now() + sooner(BEACON_INTERVAL, link->timeout));
     if (status != STATUS_OK || !send_extension || clock_now() < link->silent_until)
         return status;
@@ -128,6 +129,7 @@ static enum status await_reply(struct rct_link *link, const struct rct_frame *re
             deadline = sooner(deadline, clock_now() + link->timeout / 4);
     }
     link->request = NULL;
+    link->behind |= !link->answered;
     if (link->answered || status != STATUS_TIMEOUT)
         return link->answered ? STATUS_OK : status;
     if (link->damaged)

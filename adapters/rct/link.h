@@ -20,6 +20,7 @@ struct rct_link {
     usec sent_at, silent_until;
     const struct rct_frame *request; /* whose reply is waited for */
     bool answered, damaged;
+    bool behind; /* the reply to an earlier request may still come; whoever proves otherwise clears this */
     struct rct_decoder decoder;
     size_t reply_size;
     uint8_t reply[RCT_MOST_BODY];

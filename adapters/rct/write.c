@@ -17,6 +17,20 @@ static enum status send_write(struct inverter *inverter, const struct rct_object
                     &(struct rct_frame){RCT_WRITE, inverter->address, object->id, bytes, payload.at});
 }
 
+/* A late reply from before a write would look as if the write was lost. The inverter answers in order, so none is
+ * left once it has answered about another object. */
+static enum status catch_up(struct inverter *inverter)
+{
+    struct rct_link *link = &inverter->rct->link;
+    if (!link->behind || inverter->rct->leaving)
+        return STATUS_OK;
+    struct reader unused;
+    enum status status =
+        rct_ask(link, &(struct rct_frame){RCT_READ, inverter->address, RCT_SERIAL}, MOST_MISSES, &unused);
+    link->behind = status != STATUS_OK;
+    return status;
+}
+
 static enum status report_failure(struct bus *bus, const struct source *source, enum status last_read, unsigned writes)
 {
     const struct point_spec *spec = &source->object->point;
@@ -41,6 +55,8 @@ enum status rct_write(struct inverter *inverter, struct source *source, double r
         enum status status = rct_read(inverter, source, 1);
         if (status == STATUS_OK && fabs(source->raw - raw) < SAME)
             return STATUS_OK;
+        if (status == STATUS_OK)
+            status = catch_up(inverter);
         if (status != STATUS_OK && status != STATUS_REFUSED && !status_is_miss(status))
             return status;
         misses = status == STATUS_OK ? 0 : misses + 1;

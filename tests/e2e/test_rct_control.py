@@ -1,4 +1,5 @@
 """Settings of an RCT inverter, and the battery override that undoes itself."""
+import concurrent.futures
 import time
 
 import pytest
@@ -59,6 +60,20 @@ def test_a_write_is_repeated_until_it_reads_back_and_the_truth_is_told(rig, answ
     sim.ask(f"next 1D2994EA {f32(100)}")
     sim.ask("next 1D2994EA 00 00 00 00 00")
     assert "may have changed" in gateway.put("pv", "maintenance_charge_power", 200).text
+
+
+def test_a_late_reply_with_the_old_value_does_not_have_the_write_repeated(rig):
+    sim = simulate(rig)
+    gateway = connect(rig, sim, writes=True, timeout="1500ms", poll="1h", energy_poll="1h", slow_poll="1h")
+    gateway.wait_value("pv", "maintenance_charge_power")
+    until(lambda: sim.heard() + (time.sleep(0.5) or sim.heard()) == b"", what="the first readings never end")
+    sim.set(latency="2200ms")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        response, heard = pool.submit(gateway.put, "pv", "maintenance_charge_power", 200), bytearray()
+        until(lambda: heard.extend(sim.heard()) or heard.count(bytes.fromhex("2b01041d2994ea")) >= 2)
+        sim.set(latency="300ms")
+    assert result(response.result()) == 200
+    assert sim.ask("writes") == f"1D2994EA={f32(200)}"
 
 
 @pytest.mark.threads
