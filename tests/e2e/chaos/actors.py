@@ -164,7 +164,7 @@ class BrokerActor(Actor):
         self.broker.kill()
         yield
         self.broker.start()
-        self.broker.client()
+        self.stage.listeners[self.name].append(self.broker.client())
 
     @contextlib.contextmanager
     def freeze(self):

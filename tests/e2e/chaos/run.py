@@ -1,5 +1,6 @@
 """One run from start to end, and its verdict."""
 import collections
+import contextlib
 import json
 import statistics
 import threading
@@ -12,7 +13,7 @@ from .actors import GRACE, BrokerActor, DiskActor, LineActor, ReloadActor, WebAc
 from .stage import ROOT, Stage
 
 POLLS_PER_SLIP = 1000  # what is allowed, beyond one, where the protocol's check cannot tell
-MOST_GROWTH = 4  # MiB, from the third fifth of the run to the last
+MOST_GROWTH = 0.15  # of memory, from the third fifth of the run to the last
 
 
 class Run:
@@ -33,6 +34,7 @@ class Run:
             self.settle()
             self.judge_buses()
             self.judge_results()
+            self.judge_retained()
             self.judge_resources(descriptors)
         self.judge_exit()
 
@@ -47,7 +49,7 @@ class Run:
             until(lambda: actor.is_back(since), what=lambda: f"{actor.name} is away\n{self.gateway.log[-3000:]}")
         devices = [device for subject in self.stage.subjects for device in subject.witnesses]
         for device in devices:
-            home.clients[-1].wait(f"{ROOT}/{device}/status", "online")
+            self.stage.listeners["home"][-1].wait(f"{ROOT}/{device}/status", "online")
         until(lambda: len(home.retained("homeassistant/device/+/config")) > len(devices), what="discovery is missing")
         self.gateway.get("devices/pli/points/battery_voltage/history")  # the first query opens files
 
@@ -100,7 +102,7 @@ class Run:
                          f"{name}: {tally.slips} slips gave values that the simulator never held")
             self.require(tally.outlets >= {*values.OUTLETS}, f"{name}: values came only by {sorted(tally.outlets)}")
             self.require(performed, f"{name}: no command was performed")
-            self.require(not twice or subject.repeatable, f"{name}: {twice} commands were performed more than once")
+            self.require(not twice, f"{name}: {twice} commands were performed more than once")
 
     def judge_results(self):
         results = [json.loads(each.payload) for each in self.stage.messages("home") if each.topic.endswith("/result")]
@@ -108,12 +110,19 @@ class Run:
         self.require(counts, "no command was answered over MQTT")
         self.require(max(counts.values(), default=1) == 1, f"more than one result: {counts.most_common(3)}")
 
+    def judge_retained(self):
+        """However much it missed, the broker ends up with the present."""
+        with contextlib.suppress(AssertionError):
+            until(lambda: not values.outdated(self.stage))
+        outdated = values.outdated(self.stage)
+        self.require(not outdated, f"the broker is left with old values: {outdated}")
+
     def judge_resources(self, before):
         fifth, after = len(self.memory) / 5, self.fewest_descriptors()
         levels = [statistics.median(self.memory[int(n * fifth):int((n + 1) * fifth) + 1]) for n in range(5)]
         self.lines += ["", f"Memory in each fifth of the run: {', '.join(f'{level:.1f}' for level in levels)} MiB",
                        f"Descriptors: {before} before, {after} after"]
-        self.require(levels[4] - levels[2] <= MOST_GROWTH, f"memory grew by {levels[4] - levels[2]:.1f} MiB")
+        self.require(levels[4] / levels[2] <= 1 + MOST_GROWTH, f"memory grew by {levels[4] - levels[2]:.1f} MiB")
         self.require(after <= before, f"{after - before} more descriptors are open")
 
     def judge_exit(self):

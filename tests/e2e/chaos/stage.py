@@ -23,8 +23,7 @@ class Stage:
         self.rig, self.reloading = rig, threading.Lock()
         self.subjects = [kind(rig, seed) for kind in SUBJECTS]
         self.brokers = {"home": rig.broker(), "up": rig.broker()}
-        for broker in self.brokers.values():
-            broker.client()
+        self.listeners = {name: [broker.client()] for name, broker in self.brokers.items()}  # one for each of its lives
         self.gateway = rig.gateway(
             *(subject.bus for subject in self.subjects), start=False, env=SANITIZER, history={"flush": "2s"},
             mqtt=[{"id": "home", "url": self.brokers["home"].url}, uplink(self.brokers["up"].url, flush="1s")])
@@ -64,7 +63,7 @@ class Stage:
 
     def command_by_mqtt(self, id, device, kind, target, body):
         """False, with nothing sent, if the gateway is known to be away from the broker."""
-        client = self.brokers["home"].clients[-1]
+        client = self.listeners["home"][-1]
         if not self.brokers["home"].running or client.last(f"{ROOT}/status") != "online":
             return False
         seen, give_up = len(client.messages), time.monotonic() + RESULT_WAIT
@@ -74,7 +73,7 @@ class Stage:
         return True
 
     def messages(self, broker):
-        return [message for client in self.brokers[broker].clients for message in list(client.messages)]
+        return [message for client in self.listeners[broker] for message in list(client.messages)]
 
     def memory(self):
         """MiB of the gateway's own pages, without those of files."""

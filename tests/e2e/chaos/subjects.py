@@ -16,7 +16,6 @@ class Subject:
     moving = ()  # the keys of `pools` that `put` takes
     unjudged = r"(?!)"  # points that follow the simulated weather, or that the gateway adds up
     fallible = False  # the protocol's check lets some damage through
-    repeatable = False  # its command sets a value, and is sent until that reads back
 
     def __init__(self, rig, seed):
         self.sim = rig.sim(self.protocol, tcp=self.tcp, seed=seed, **self.switches)
@@ -92,7 +91,6 @@ class Rct(Subject):
     pools = {("rct", "soc_forced_target"): (50, 61, 72),
              **{key: (300 + 40 * n, 311 + 40 * n, 322 + 40 * n) for n, key in enumerate(moving)}}
     unjudged = r".*_(power|voltage|current|frequency|temperature|soc|ah|calibration|energy(_today|_month|_year)?)"
-    repeatable = True
     writes = 0
 
     def put(self, point, value):

@@ -34,16 +34,18 @@ def from_state(stage):
 
 
 def from_telemetry(stage):
-    for sample in Record(*stage.brokers["up"].clients).samples():
+    for sample in Record(*stage.listeners["up"]).samples():
         for point, value in sample["values"].items():
             yield Reading("telemetry", sample["device"], point, value, None)
 
 
 def from_history(stage):
+    """A long run's history comes as means, so it is the extremes that must have been held."""
     for subject in stage.subjects:
         for device, point in {*subject.moving, *subject.witnesses.items()}:
             for sample in stage.gateway.get(f"devices/{device}/points/{point}/history")["samples"]:
-                yield Reading("history", device, point, sample["value"], None)
+                yield Reading("history", device, point, sample["min"], None)
+                yield Reading("history", device, point, sample["max"], None)
 
 
 OUTLETS = {"stream": from_stream, "state": from_state, "telemetry": from_telemetry, "history": from_history}
@@ -55,6 +57,15 @@ def plain(value):
         return round(float(json.loads(value) if isinstance(value, str) else value), 6)
     except (ValueError, TypeError):
         return value
+
+
+def outdated(stage):
+    """The retained values that differ from the gateway's own."""
+    retained = stage.brokers["home"].retained(f"{ROOT}/+/state/+")
+    subjects = {device: subject for subject in stage.subjects for device in subject.witnesses}
+    topics = {f"{ROOT}/{device}/state/{point}": value for (device, point), value in snapshot(stage).items()
+              if subjects[device].judges(device, point)}
+    return {topic: retained.get(topic) for topic, value in topics.items() if plain(retained.get(topic)) != plain(value)}
 
 
 def tally(subject, readings, calm):
