@@ -105,8 +105,10 @@ class Run:
             self.require(not twice, f"{name}: {twice} commands were performed more than once")
 
     def judge_results(self):
-        results = [json.loads(each.payload) for each in self.stage.messages("home") if each.topic.endswith("/result")]
-        counts = collections.Counter(result["id"] for result in results if result["id"])
+        """A result that a killed broker left unacknowledged is rightly sent again in its next life."""
+        counts = collections.Counter((json.loads(message.payload)["id"], life)
+                                     for life, listener in enumerate(self.stage.listeners["home"])
+                                     for message in list(listener.messages) if message.topic.endswith("/result"))
         self.require(counts, "no command was answered over MQTT")
         self.require(max(counts.values(), default=1) == 1, f"more than one result: {counts.most_common(3)}")
 
