@@ -57,6 +57,7 @@ def test_a_write_is_repeated_until_it_reads_back_and_the_truth_is_told(rig, answ
     assert gateway.value("pv", "soc_min") == 20
 
     sim.set(lost_writes=0)
+    gateway.wait_value("pv", "maintenance_charge_power")  # or its first poll would take one of these
     sim.ask(f"next 1D2994EA {f32(100)}")
     sim.ask("next 1D2994EA 00 00 00 00 00")
     assert "may have changed" in gateway.put("pv", "maintenance_charge_power", 200).text
