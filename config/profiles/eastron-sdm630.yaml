@@ -9,9 +9,9 @@ max_registers: 80
 max_gap: 20
 points:
   - {id: grid_power, name: Power, table: input, register: 0x0034, type: f32, precision: 1, unit: W, role: headline}
-  - {id: grid_import_energy, name: Imported energy, table: input, register: 0x0048,
+  - {id: grid_import_energy, name: Grid import, table: input, register: 0x0048,
      type: f32, scale: 1000, precision: 0, unit: Wh, counter: lifetime, role: headline}
-  - {id: grid_export_energy, name: Exported energy, table: input, register: 0x004A,
+  - {id: grid_export_energy, name: Grid export, table: input, register: 0x004A,
      type: f32, scale: 1000, precision: 0, unit: Wh, counter: lifetime, role: headline}
   - {id: grid_frequency, name: Frequency, table: input, register: 0x0046, type: f32, precision: 2, unit: Hz, limit: 100}
   - {id: power_factor, name: Power factor, table: input, register: 0x003E,

@@ -118,7 +118,7 @@ static void stay_connected(void *context)
     struct fault fault = {0};
     for (size_t turn = 0; !worker_stopping(&listener->worker); turn++) {
         const char *url = collector->call->words[turn % collector->call->count];
-        struct problem problem = {"waiting for the output"};
+        struct problem problem = {"the output was failing"};
         if (can_write(collector) &&
             session_connect(listener->session, url, collector->call->count > 1, &problem) == STATUS_OK) {
             listener_subscribe(listener, "telemetry");
@@ -129,7 +129,7 @@ static void stay_connected(void *context)
                 continue;
             session_disconnect(listener->session, 0);
         }
-        if (!worker_stopping(&listener->worker))
+        if (!worker_stopping(&listener->worker) && can_write(collector))
             fault_raise(&fault, "collect", problem.text);
         worker_sleep_until(&listener->worker, clock_now() + backoff_next(&backoff));
     }

@@ -58,7 +58,8 @@ struct energy {
     enum { DISK_UNTRIED, DISK_PROBING, DISK_IDLE, DISK_SAVING } disk;
 };
 
-/* False unless the device has the flow's power as a number, in a unit that we know. */
+/* False unless the device has the flow's power as a number, in a unit that we know. A marker for "no value" that
+ * its driver takes for gigawatts would spoil the total for good. */
 static bool read_power(struct device *device, const struct flow *flow, struct sample *sample)
 {
     struct point *point = device_find_point(device, flow->power);
@@ -66,8 +67,9 @@ static bool read_power(struct device *device, const struct flow *flow, struct sa
     for (size_t i = 0; point && point_spec(point)->type == POINT_NUMBER && i < COUNT_OF(power_units); i++)
         if (text_equal(point_spec(point)->unit, power_units[i].unit)) {
             struct reading reading = point_read(point);
-            sample->good = reading.quality == QUALITY_GOOD;
             sample->watts = reading.number * power_units[i].watts * flow->sign;
+            sample->good = reading.quality == QUALITY_GOOD &&
+                           (point_spec(point)->limit > 0 || fabs(sample->watts) <= GUARD_MOST_WATTS);
             sample->read_at = reading.time;
             usable = true;
         }
@@ -176,7 +178,7 @@ static void integrate(struct meter *meter, usec now, bool watched)
 /* Makes the store write everything that waits. The key's only use is that there is something to put. */
 static uint64_t ask_for_write(struct energy *energy)
 {
-    return memory_put(core_memory(energy->core), "energy", json_true(), SAVE_NOW);
+    return memory_put(core_memory(energy->core), "energy", json_integer(clock_now()), SAVE_NOW);
 }
 
 /* All the totals share one write. The first few come quickly, so that a new counter is seen to move. */
@@ -187,7 +189,7 @@ static void begin_save(struct energy *energy, usec now)
         if (isnan(meter->total)) {
             char key[KEY_SIZE];
             json_t *stored = memory_get(core_memory(energy->core), key_of(meter, key));
-            meter->total = json_number_value(stored);
+            meter->total = fmax(json_number_value(stored), point_trusted_level(meter->counter));
             json_decref(stored);
         }
         if (scalar_round(meter->total, PRECISION) != scalar_round(meter->saving, PRECISION)) {

@@ -5,9 +5,6 @@
 /* Counters move in steps, and some are updated only every few minutes. */
 #define RISE_ALLOWANCE MINUTES(15)
 
-/* For a counter of unknown rating: more than a site with one gateway draws, and less than a corrupt value. */
-#define USUAL_MOST_WATTS 1e6
-
 bool guard_is_lasting(const struct point_spec *spec)
 {
     return spec->counter == COUNTER_LIFETIME || (spec->counter == COUNTER_NET && spec->max_rate > 0);
@@ -24,7 +21,7 @@ static double hourly_rise(const struct point_spec *spec)
         return spec->max_rate;
     if (spec->measures != MEASURES_ENERGY && spec->measures != MEASURES_REACTIVE_ENERGY)
         return INFINITY;
-    return spec->unit && spec->unit[0] == 'k' ? USUAL_MOST_WATTS / 1000 : USUAL_MOST_WATTS;
+    return spec->unit && spec->unit[0] == 'k' ? GUARD_MOST_WATTS / 1000 : GUARD_MOST_WATTS;
 }
 
 static bool follows(const struct point_spec *spec, struct guard_level from, struct guard_level to)

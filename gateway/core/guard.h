@@ -16,6 +16,9 @@
 
 enum { GUARD_AGREEMENT = 5 };
 
+/* Where no rating is known: more than a site with one gateway draws, and less than a corrupt value. */
+#define GUARD_MOST_WATTS 1e6
+
 struct guard_level {
     double value;
     usec time;

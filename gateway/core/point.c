@@ -84,7 +84,9 @@ static void recall_counter(struct point *point)
     json_t *stored = memory_get(point->device->core->memory, counter_key(point, key));
     double value;
     json_int_t time;
-    if (json_unpack(stored, "{s:F, s:I}", "value", &value, "time", &time) == 0) {
+    const char *unit = NULL;
+    if (json_unpack(stored, "{s:F, s:I, s?s}", "value", &value, "time", &time, "unit", &unit) == 0 &&
+        text_equal(unit, point->spec.unit)) {
         int64_t now = clock_wall();
         usec age = clock_is_set(time) && now > time ? MS(now - time) : 0;
         *point->guard = (struct guard){.known = true, .trusted = {value, clock_now() - age}};
@@ -178,9 +180,10 @@ static enum verdict pass_guard(struct point *point, double number)
         (!before.known || before.trusted.value != number)) {
         char key[COUNTER_KEY_SIZE];
         bool new_level = !before.known || before.agreeing > 0;
-        memory_put(point->device->core->memory, counter_key(point, key),
-                   json_pack("{s:f, s:I}", "value", number, "time", (json_int_t)clock_wall()),
-                   new_level ? SAVE_NOW : SAVE_LATER);
+        memory_put(
+            point->device->core->memory, counter_key(point, key),
+            json_pack("{s:f, s:I, s:s*}", "value", number, "time", (json_int_t)clock_wall(), "unit", point->spec.unit),
+            new_level ? SAVE_NOW : SAVE_LATER);
     }
     return verdict;
 }
@@ -196,6 +199,11 @@ enum verdict point_set_number(struct point *point, double number)
     else
         point_missed(point);
     return verdict;
+}
+
+double point_trusted_level(const struct point *point)
+{
+    return point->guard && point->guard->known ? point->guard->trusted.value : 0;
 }
 
 void point_set_boolean(struct point *point, bool value)

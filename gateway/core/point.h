@@ -118,6 +118,9 @@ void point_set_text(struct point *point, const void *bytes, size_t count); /* cl
 void point_set_unknown(struct point *point);                               /* the device says that there is no value */
 void point_missed(struct point *point); /* a read failed; POINT_MISSES in a row make it unknown */
 
+/* The last that was published of a counter with this ID and unit, in this run or an earlier one; or 0. */
+double point_trusted_level(const struct point *point);
+
 /* For anyone. The spec never changes, and lasts as long as the point. */
 const struct point_spec *point_spec(const struct point *point);
 struct device *point_device(const struct point *point);

@@ -189,8 +189,6 @@ static void forget_what_was_sent(struct discovery *discovery)
 static void *create(struct broker *broker)
 {
     const struct broker_settings *settings = broker_settings(broker);
-    if (!settings->state)
-        return NULL;
     struct discovery *discovery = alloc_zeroed(1, sizeof *discovery);
     *discovery = (struct discovery){.broker = broker,
                                     .settings = settings,

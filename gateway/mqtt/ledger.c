@@ -23,6 +23,7 @@ struct ledger {
     json_t *amendments; /* records, or nulls, by ID */
     uint64_t mark;      /* that they wait for */
     usec due, rested_at;
+    bool begun; /* on this connection */
 };
 
 struct ledger *ledger_create(struct broker *broker, const char *service, review_function *review, void *context)
@@ -108,20 +109,23 @@ void ledger_disconnected(struct ledger *ledger)
     json_object_clear(ledger->amendments);
     json_object_clear(ledger->waiting);
     ledger->due = NEVER;
+    ledger->begun = false;
 }
 
 /* False if the buses were being rearranged, when a missing device or point means nothing. */
-static bool try_review(struct ledger *ledger, const char *id)
+static bool try_review(struct ledger *ledger, const char *id, bool additions_only)
 {
     unsigned arrangement = core_arrangement(ledger->core);
-    struct device *device = device_find(ledger->core, id);
-    struct review review = {id, .exists = device || text_equal(id, LEDGER_GATEWAY), .device = device, .complete = true};
+    bool published = broker_settings(ledger->broker)->state;
+    struct device *device = published ? device_find(ledger->core, id) : NULL;
+    struct review review = {id, .exists = device || (published && text_equal(id, LEDGER_GATEWAY)), .device = device,
+                            .complete = true};
     if (device) {
-        review.complete = device_is_described(device) && !energy_is_pending(device);
+        review.complete = !additions_only && device_is_described(device) && !energy_is_pending(device);
         review.points = device_points(device);
     }
     bool steady = arrangement % 2 == 0 && arrangement == core_arrangement(ledger->core);
-    if (steady) {
+    if (steady && (device || !additions_only)) {
         review.record = read_record(ledger, id);
         ledger->review(ledger->context, &review);
     }
@@ -129,6 +133,11 @@ static bool try_review(struct ledger *ledger, const char *id)
     point_list_release(&review.points);
     device_release(device);
     return steady;
+}
+
+void ledger_review_additions(struct ledger *ledger, const char *id)
+{
+    try_review(ledger, id, true);
 }
 
 static void review_waiting(struct ledger *ledger)
@@ -140,7 +149,7 @@ static void review_waiting(struct ledger *ledger)
     ledger->due = NEVER;
     ledger->rested_at = clock_now() + ROUND_GAP;
     json_object_foreach (ids, id, unused)
-        if (!try_review(ledger, id))
+        if (!try_review(ledger, id, false))
             ledger_ask_review(ledger, id);
     json_decref(ids);
     malloc_trim(0); /* a large device's review takes several times the memory of its record */
@@ -159,6 +168,9 @@ static void make_amendments(struct ledger *ledger)
 
 usec ledger_tick(struct ledger *ledger, usec now)
 {
+    if (!ledger->begun && !broker_settings(ledger->broker)->state) /* no snapshot will come */
+        ask_review_of_all(ledger);
+    ledger->begun = true;
     if (now >= ledger->due && !json_object_size(ledger->amendments))
         review_waiting(ledger);
     if (!json_object_size(ledger->amendments))

@@ -14,7 +14,7 @@
 struct review {
     const char *id;
     json_t *record;        /* NULL if there is none */
-    bool exists;           /* false if it has been removed for good */
+    bool exists;           /* false if it has been removed for good, or the broker no longer has `state` */
     struct device *device; /* NULL for the gateway, and for what does not exist */
     struct point_list points;
     bool complete; /* otherwise the device has not answered yet, and a missing point may well come */
@@ -29,6 +29,7 @@ void ledger_free(struct ledger *ledger);
 
 void ledger_change(struct ledger *ledger, const struct change *change); /* a snapshot has everything reviewed */
 void ledger_ask_review(struct ledger *ledger, const char *id);
+void ledger_review_additions(struct ledger *ledger, const char *id); /* now, and as if the device were incomplete */
 void ledger_disconnected(struct ledger *ledger);
 usec ledger_tick(struct ledger *ledger, usec now);
 

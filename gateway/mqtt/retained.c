@@ -9,7 +9,7 @@
 #include "mqtt/ledger.h"
 
 static const char *const device_topics[] = {"meta", "status", NULL};
-static const char *const gateway_topics[] = {"health", "info", "status", NULL};
+static const char *const gateway_topics[] = {"info", "status", "health", NULL};
 
 struct retained {
     struct broker *broker;
@@ -34,7 +34,8 @@ static void clear_all(struct retained *retained, const char *root, const char *i
     char *rest;
     for (const char *point = strtok_r(points, " ", &rest); point; point = strtok_r(NULL, " ", &rest))
         clear_point(retained, root, id, point);
-    for (const char *const *level = is_gateway ? gateway_topics : device_topics; *level; level++)
+    bool still_ours = text_equal(root, broker_root(retained->broker)); /* then `info` and `status` go on */
+    for (const char *const *level = is_gateway ? gateway_topics + (still_ours ? 2 : 0) : device_topics; *level; level++)
         clear(retained, alloc_format("%s/%s%s%s", root, id, is_gateway ? "" : "/", *level));
     ledger_amend(retained->ledger, id, NULL);
 }
@@ -92,10 +93,9 @@ static void review_topics(void *self, struct review *review)
     free(recorded);
 }
 
+/* It runs with `state: false` too, to clear what was published before. */
 static void *create(struct broker *broker)
 {
-    if (!broker_settings(broker)->state)
-        return NULL;
     struct retained *retained = alloc_zeroed(1, sizeof *retained);
     *retained = (struct retained){broker, ledger_create(broker, "retained", review_topics, retained)};
     return retained;
@@ -106,9 +106,13 @@ static void disconnected(void *self)
     ledger_disconnected(((struct retained *)self)->ledger);
 }
 
+/* States go out at once, so their record cannot wait for a review that a stop might forestall. */
 static void take_change(void *self, const struct change *change)
 {
-    ledger_change(((struct retained *)self)->ledger, change);
+    struct ledger *ledger = ((struct retained *)self)->ledger;
+    if (change->kind == CHANGE_DEVICE)
+        ledger_review_additions(ledger, device_id(change->device));
+    ledger_change(ledger, change);
 }
 
 static usec tick(void *self, usec now)

@@ -161,6 +161,9 @@ static void save(struct history_store *store)
     enum status status = commit(store, &problem);
     if (status == STATUS_OK && !worker_stopping(&store->worker))
         status = history_tidy(&(struct tidying){&store->file, &store->settings, carry_on, store}, &problem);
+    else if (status == STATUS_IO && store->file.database.handle && !worker_stopping(&store->worker))
+        history_tidy(&(struct tidying){&store->file, &store->settings, carry_on, store},
+                     &(struct problem){""}); /* it may make room */
     if (status != STATUS_STOPPED)
         note_outcome(store, status, &problem);
     store->commit_due = clock_now() + sooner(store->settings.flush, store->failing ? RETRY_INTERVAL : NEVER);
@@ -213,6 +216,8 @@ static void run(void *context)
     read_feed(store);
     follow_clock(store);
     save(store);
+    if (store->failing && store->recent.samples)
+        log_warning("history", "%lld samples that could not be written are lost", (long long)store->recent.samples);
 }
 
 static json_int_t size_of(const char *path, const char *suffix)

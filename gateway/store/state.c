@@ -35,11 +35,11 @@ static void note_outcome(struct state_store *store, enum status status, const st
     pthread_mutex_unlock(&store->lock);
 }
 
-static enum status read_all(struct state_store *store, struct problem *problem)
+static enum status read_rows(struct state_store *store, const char *query, struct problem *problem)
 {
     sqlite3_stmt *rows = NULL;
     int result = SQLITE_DONE;
-    enum status status = database_prepare(&store->database, "SELECT key, value FROM state", &rows, problem);
+    enum status status = database_prepare(&store->database, query, &rows, problem);
     while (status == STATUS_OK && (result = sqlite3_step(rows)) == SQLITE_ROW) {
         const char *key = (const char *)sqlite3_column_text(rows, 0),
                    *value = (const char *)sqlite3_column_text(rows, 1);
@@ -62,7 +62,9 @@ static enum status open_and_load(struct state_store *store, struct problem *prob
 {
     enum status status = database_open(&store->database, store->path, &format, problem);
     if (status == STATUS_OK)
-        status = read_all(store, problem);
+        status = read_rows(store, "SELECT key, value FROM state", problem);
+    if (store->database.handle && store->database.corrupt) /* what lies beyond the damage */
+        read_rows(store, "SELECT key, value FROM state ORDER BY key DESC", problem);
     if (status != STATUS_OK)
         close_after_failure(store);
     return status;

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from harness import until
+from harness import holds, until
 from test_home_assistant import bank, listen
 from test_modbus import holding
 
@@ -58,3 +58,18 @@ def test_a_steady_power_is_counted_for_the_time_that_it_was_seen(rig):
     gateway.start()
     assert 9 < gateway.wait_value("d", "grid_import_energy") <= 10 * seen
     assert gateway.wait_value("d", "grid_export_energy") == 0
+
+
+def test_a_counter_taken_over_from_the_device_goes_on_from_its_level_and_ignores_absurd_power(rig):
+    power = holding("solar_power", 1, unit="W", scale=1000000)
+    _, bus = bank(rig, power, holding("solar_energy", 2, unit="Wh", scale=100, measures="energy", counter="lifetime"))
+    gateway = rig.gateway(bus)
+    level = gateway.wait_value("d", "solar_energy")
+    power["register"] = 9
+    del bus["devices"][0]["points"][1]
+    gateway.write_config()
+    assert gateway.request("POST", "reload").status == 200
+    until(lambda: gateway.point("d", "solar_energy").get("uri", "").startswith("energy://"))
+    assert gateway.wait_value("d", "solar_energy") == level > 0
+    assert gateway.value("d", "solar_power") > 1e6
+    holds(lambda: gateway.value("d", "solar_energy") == level, 4)

@@ -1,4 +1,5 @@
 import json
+import os
 import pathlib
 import re
 import resource
@@ -9,7 +10,7 @@ import pytest
 from harness import holds, until
 from harness.certificates import Authority
 from harness.devices import controller, counters, counting, solar
-from harness.process import OwnProcess
+from harness.process import OwnProcess, Process
 from harness.telemetry import backlog, uplink
 
 ACL = pathlib.Path(__file__).parents[2] / "config/examples/mosquitto.acl"
@@ -137,3 +138,15 @@ def test_certificates_and_the_acl_keep_each_gateway_to_its_own_topics(rig):
     start("shed", holder="shed")
     until(lambda: len(collector.values()) > 10)
     holds(lambda: {json.loads(line)["gateway"] for line in collector.lines()} == {"shed"}, 0.3)
+
+
+def test_collect_ends_when_its_reader_has_gone(rig):
+    broker = rig.broker()
+    collector = rig.own(Process([rig.program, "collect", broker.url], rig.folder / "collect.log", rig.env))
+    reader, writer = os.pipe()
+    collector.launch(stdout=writer)
+    os.close(reader)
+    os.close(writer)
+    collector.wait_log("connected to")
+    broker.client("nothing").publish("busbar/shed/telemetry", message(1))
+    assert collector.process.wait(40) == 1 and '"r_1":1' in collector.log and "another gateway" not in collector.log

@@ -128,3 +128,24 @@ def test_old_topics_go_with_a_new_prefix_or_with_discovery_but_not_with_a_copied
     copy.start()
     wait_topics(broker, "#", original | {f"moved/copy/{each}" for each in
                                          ("status", "info", "d/meta", "d/status", "d/state/level")})
+
+
+def test_turning_state_off_leaves_no_frozen_value_and_no_entity(rig):
+    broker = rig.broker()
+    gateway = rig.gateway(bank(rig, holding("level", 1))[1], mqtt=broker)
+    listen(rig, broker).wait("busbar/gw/d/sensor/level")
+    gateway.config["mqtt"][0].update(state=False, telemetry=True)
+    gateway.write_config()
+    gateway.signal(signal.SIGHUP)
+    wait_topics(broker, "#", ["busbar/gw/status", "busbar/gw/info"])
+    assert broker.retained()["busbar/gw/status"] == "online"
+
+
+def test_a_point_of_a_run_that_was_stopped_at_once_is_cleared_too(rig):
+    broker, (_, bus) = rig.broker(), bank(rig, holding("kept", 1), holding("typo", 2))
+    client, gateway = broker.client(), rig.gateway(bus, mqtt=broker)
+    client.wait("busbar/gw/d/state/typo")
+    gateway.stop()
+    del bus["devices"][0]["points"][1]
+    gateway.start()
+    wait_topics(broker, "busbar/gw/d/state/#", ["busbar/gw/d/state/kept"])
