@@ -12,7 +12,7 @@ from . import values
 from .actors import GRACE, BrokerActor, DiskActor, LineActor, ReloadActor, WebActor
 from .stage import ROOT, Stage
 
-POLLS_PER_SLIP = 1000  # what is allowed, beyond one, where the protocol's check cannot tell
+POLLS_PER_SLIP = 1000  # a bus that is allowed any slips gets one more for so many polls
 MOST_GROWTH = 0.15  # of memory, from the third fifth of the run to the last
 
 
@@ -98,7 +98,7 @@ class Run:
             self.lines.append(f"{name:8}{polls:7}{tally.judged:8}{tally.slips:7}{len(performances):10}{performed:11}"
                               f"{twice:7}")
             self.lines += [f"    {each.point} = {each.value} ({each.outlet})" for each in tally.examples]
-            self.require(tally.slips <= subject.fallible * (1 + polls // POLLS_PER_SLIP),
+            self.require(tally.slips <= (subject.slips and subject.slips + polls // POLLS_PER_SLIP),
                          f"{name}: {tally.slips} slips gave values that the simulator never held")
             self.require(tally.outlets >= {*values.OUTLETS}, f"{name}: values came only by {sorted(tally.outlets)}")
             self.require(performed, f"{name}: no command was performed")

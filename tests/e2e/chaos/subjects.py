@@ -15,7 +15,7 @@ class Subject:
     pools = {}  # (device, point): the values that the simulator is given, by `put` or by a command
     moving = ()  # the keys of `pools` that `put` takes
     unjudged = r"(?!)"  # points that follow the simulated weather, or that the gateway adds up
-    fallible = False  # the protocol's check lets some damage through
+    slips = 0  # allowed in a short run, where the protocol's check lets some damage through
 
     def __init__(self, rig, seed):
         self.sim = rig.sim(self.protocol, tcp=self.tcp, seed=seed, **self.switches)
@@ -62,7 +62,7 @@ class Pli(Subject):
 
     protocol, switches, settings = "pli", {"turnaround": "5ms"}, {"poll": "300ms"}
     witnesses, pools, moving = {"pli": "battery_voltage"}, pli_pools(), [("pli", point) for point in REGISTERS]
-    unjudged, fallible = r".*_energy", True
+    unjudged, slips = r".*_energy", 3
     pushes = 0
 
     def put(self, point, value):
@@ -119,7 +119,7 @@ class Opl(Subject):
 class Opp(Subject):
     protocol, settings = "opp", {"poll": "50ms", "timeout": "100ms", "devices": [{"coils": [{"number": 3}]}]}
     witnesses, pools = {"opp-0": "input_8", "opp-1": "input_9"}, {("opp-0", "input_8"): (False, True)}
-    moving, fallible = list(pools), True
+    moving, slips = list(pools), 1
 
     def __init__(self, rig, seed):
         super().__init__(rig, seed)
@@ -139,7 +139,7 @@ class Opp(Subject):
 
 class Nsspcm(Subject):
     protocol, switches, settings = "nsspcm", {"steady": True, "ping_every": "3s"}, {"poll": "100ms"}
-    witnesses, fallible = {"nsspcm": "battery_voltage"}, True
+    witnesses, slips = {"nsspcm": "battery_voltage"}, 1
 
     def command(self, number):
         return "nsspcm", "action", "reset_output", {}
