@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: arm [ARCHITECTURE…]      cross-build for arm64 and armhf, and run the unit tests under qemu-user
+# usage: arm [ARCHITECTURE…]     cross-build for arm64 and armhf, and run the unit tests under qemu-user
 set -euo pipefail
 . tools/common.sh
 

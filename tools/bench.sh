@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# usage: bench [NAME…]     measure the optimised program beside its peers; --list names the measurements
+# usage: bench [NAME…]           measure the optimised program beside its peers; --list names the measurements
 set -euo pipefail
 # shellcheck source=tools/common.sh
 . tools/common.sh

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: chaos [SECONDS [SEED]]   run every protocol at once under faults, with sanitizers, and print the figures
+# usage: chaos [SECONDS [SEED]]  run every protocol at once under faults, with sanitizers, and print the figures
 set -euo pipefail
 . tools/common.sh
 

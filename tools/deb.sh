@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: deb                      build the Debian package in build/deb/
+# usage: deb                     build the Debian package in build/deb/
 set -euo pipefail
 . tools/common.sh
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: fuzz [SECONDS [NAME…]]   run the fuzz targets for so long each; with no time, a short seeded run
+# usage: fuzz [SECONDS [NAME…]]  run the fuzz targets for so long each; with no time, a short seeded run
 set -euo pipefail
 . tools/common.sh
 

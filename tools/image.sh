@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: image                    build the container image with buildah, and run the main job in it (needs root)
+# usage: image                   build the container image with buildah, and run the main job in it (needs root)
 set -euo pipefail
 . tools/common.sh
 . tests/install/harness.sh

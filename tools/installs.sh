@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: installs                 run the main job from the package and from an installed clone (needs root)
+# usage: installs                run the main job from the package and from an installed clone (needs root)
 set -euo pipefail
 . tools/common.sh
 . tests/install/harness.sh

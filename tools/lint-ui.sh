@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: lint-ui           check the dashboard's types with tsc, and its style with eslint
+# usage: lint-ui                 check the dashboard's types with tsc, and its style with eslint
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=tools/common.sh

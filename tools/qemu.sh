@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: qemu              run the program on emulated serial hardware: a 16550, and USB adapters that get unplugged
+# usage: qemu                    run the program on emulated serial hardware: a 16550, and USB adapters that get unplugged
 set -euo pipefail
 # shellcheck source=tools/common.sh
 . tools/common.sh

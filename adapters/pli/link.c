@@ -3,6 +3,7 @@
 #define WRITE_PAUSE MS(120) /* the maker asks for 100 ms */
 #define WAKE_TIME MS(100)
 #define USB_LATENCY MS(20)
+#define LATEST_REPLY MS(1200) /* the PLI itself gives up after a second */
 
 enum { DOUBT_STEP = 100, DOUBT_HEAVY = 200, DOUBT_MOST = 400, LONGEST_BURST = 96 };
 enum { MOST_READ_TRIES = 5 };
@@ -51,6 +52,8 @@ static enum status next_reply(struct pli_link *link, usec deadline, struct frame
     enum status status;
     while ((status = bus_receive(link->bus, pli_cut_reply, NULL, deadline, reply)) == STATUS_CORRUPT)
         note_damage(link);
+    if (status == STATUS_OK && reply->bytes[0] == PLI_LOOPED && link->owed)
+        link->owed--;
     return status;
 }
 
@@ -60,16 +63,34 @@ static enum status report(struct pli_link *link, const struct pli_error *error)
     return bus_fail(link->bus, error->status, "the PLI reports error %d: %s", error->code, error->reason);
 }
 
+/* Loopbacks all look alike, so the one that came may be an earlier one's, with replies to reads still behind it. */
+static enum status await_owed_loopbacks(struct pli_link *link)
+{
+    usec patience = later(bus_settings(link->bus)->timeout, LATEST_REPLY), give_up = clock_now() + 4 * patience;
+    enum status status = STATUS_OK;
+    struct frame reply;
+    while (link->owed && status == STATUS_OK && clock_now() < give_up)
+        status = next_reply(link, clock_now() + patience, &reply);
+    if (status == STATUS_TIMEOUT) /* the rest were lost */
+        link->owed = 0;
+    if (status_is_final(status))
+        return status;
+    return link->owed ? bus_fail(link->bus, STATUS_CORRUPT, "old replies keep coming; raise `timeout`") : STATUS_OK;
+}
+
 /* The PLI answers in order, so whatever was late comes ahead of the answer to this. */
 static enum status loop_back(struct pli_link *link)
 {
     const struct pli_error *error = NULL;
     struct frame reply;
     enum status status = send_command(link, (struct pli_command){PLI_LOOPBACK});
+    link->owed++;
     usec deadline = bus_reply_deadline(link->bus, PLI_REPLY_SIZE + 1);
     while (status == STATUS_OK && (status = next_reply(link, deadline, &reply)) == STATUS_OK &&
            reply.bytes[0] != PLI_LOOPED)
         error = pli_error(reply.bytes[0]);
+    if (status == STATUS_OK)
+        status = await_owed_loopbacks(link);
     link->in_step = status == STATUS_OK;
     if (status != STATUS_TIMEOUT)
         return status;

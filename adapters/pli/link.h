@@ -15,6 +15,7 @@ struct pli_link {
     struct bus *bus;
     bool in_step;   /* nothing is on its way to us */
     bool working;   /* the latest read got an answer, so the next is worth several tries */
+    unsigned owed;  /* loopbacks that have not been answered */
     unsigned doubt; /* rises with each damaged reply, and falls with each good one */
 };
 

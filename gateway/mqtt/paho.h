@@ -7,19 +7,17 @@
 
 #include "base/status.h"
 
-#define PAHO_FUNCTION(name) __typeof__(MQTTClient_##name) *(name)
-
 struct paho {
-    PAHO_FUNCTION(create);
-    PAHO_FUNCTION(setCallbacks);
-    PAHO_FUNCTION(connect);
-    PAHO_FUNCTION(isConnected);
-    PAHO_FUNCTION(subscribeMany);
-    PAHO_FUNCTION(publish);
-    PAHO_FUNCTION(freeMessage);
-    PAHO_FUNCTION(free);
-    PAHO_FUNCTION(disconnect);
-    PAHO_FUNCTION(destroy);
+    __typeof__(MQTTClient_create) *create;
+    __typeof__(MQTTClient_setCallbacks) *setCallbacks;
+    __typeof__(MQTTClient_connect) *connect;
+    __typeof__(MQTTClient_isConnected) *isConnected;
+    __typeof__(MQTTClient_subscribeMany) *subscribeMany;
+    __typeof__(MQTTClient_publish) *publish;
+    __typeof__(MQTTClient_freeMessage) *freeMessage;
+    __typeof__(MQTTClient_free) *free;
+    __typeof__(MQTTClient_disconnect) *disconnect;
+    __typeof__(MQTTClient_destroy) *destroy;
 };
 
 enum status paho_load(struct paho *paho, bool tls, struct problem *problem);

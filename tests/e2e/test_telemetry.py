@@ -1,3 +1,4 @@
+import contextlib
 import glob
 import json
 import random
@@ -258,9 +259,15 @@ def start_cluster(rig):
     return nodes
 
 
+def subscribe_if_ready(node):
+    """A cluster turns clients away until it has made its streams."""
+    with contextlib.suppress(AssertionError, OSError):
+        return Client(node.port, TOPIC, name="collector", clean=False, patience=10)
+
+
 def test_nothing_is_lost_when_the_cluster_node_in_use_dies(rig):
     nodes = start_cluster(rig)
-    client = Client(nodes[2].port, TOPIC, name="collector", clean=False)
+    client = until(lambda: subscribe_if_ready(nodes[2]), 180)
     rig.callback(client.close)
     record = Record(client)
     gateway = rig.gateway(counting(counters(rig)), mqtt=uplink([f"mqtt://127.0.0.1:{node.port}" for node in nodes[:2]]))

@@ -48,7 +48,7 @@ class Broker(Process):
 class Client:
     """Keeps every message that it receives. It does not reconnect: make another after restarting the broker."""
 
-    def __init__(self, port, topic="#", prepare=None, name="", clean=True):
+    def __init__(self, port, topic="#", prepare=None, name="", clean=True, patience=PATIENCE):
         self.messages, self.marker, self.settled = [], f"test-marker/{uuid.uuid4()}", threading.Event()
         subscribed = threading.Event()
         self.paho = paho.Client(name, clean_session=clean, reconnect_on_failure=False)
@@ -59,7 +59,9 @@ class Client:
             prepare(self.paho)
         self.paho.connect("127.0.0.1", port)
         self.paho.loop_start()
-        assert subscribed.wait(PATIENCE)
+        if not subscribed.wait(patience):
+            self.close()
+            raise AssertionError("the broker did not take a subscription")
 
     def _take(self, _client, _data, message):
         if message.topic == self.marker:
