@@ -1,6 +1,5 @@
 """One run from start to end, and its verdict."""
 import collections
-import contextlib
 import json
 import statistics
 import threading
@@ -114,10 +113,10 @@ class Run:
 
     def judge_retained(self):
         """However much it missed, the broker ends up with the present."""
-        with contextlib.suppress(AssertionError):
+        try:
             until(lambda: not values.outdated(self.stage))
-        outdated = values.outdated(self.stage)
-        self.require(not outdated, f"the broker is left with old values: {outdated}")
+        except AssertionError:
+            self.require(False, f"the broker is left with old values: {values.outdated(self.stage)}")
 
     def judge_resources(self, before):
         fifth, after = len(self.memory) / 5, self.fewest_descriptors()
