@@ -37,6 +37,8 @@ async function listen() {
   try {
     setStatus(await (await request('status', {signal: connection.signal})).json());
     const reader = (await request('events', {signal: connection.signal})).body?.getReader();
+    // Ending the read must not rest on the abort reaching a response that nothing refers to any more.
+    connection.signal.addEventListener('abort', () => reader?.cancel().catch(() => undefined));
     while (reader && (!document.hidden || performance.now() - seen < HIDDEN_MILLISECONDS)) {
       const {done, value} = await reader.read();
       if (done)
