@@ -53,6 +53,8 @@ def shed(rig, points=POINTS, name="Shed", bus=None, **config):
     device = {"id": "shed", "name": name, "points": points}
     gateway = rig.gateway(sim.bus("wire", devices=[device], **settings), **config)
     gateway.wait_online("shed")
+    if points is POINTS:  # energy counters for their powers come a moment later, and redraw the page
+        gateway.wait_value("shed", "solar_energy")
     return sim, gateway
 
 
