@@ -435,6 +435,14 @@ void point_list_release(struct point_list *list)
     *list = (struct point_list){0};
 }
 
+struct point *point_list_find(const struct point_list *list, const char *id)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcmp(list->items[i]->spec.id, id) == 0)
+            return list->items[i];
+    return NULL;
+}
+
 const struct device_origin *device_origin(const struct device *device)
 {
     return &device->origin;

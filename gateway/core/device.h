@@ -70,6 +70,7 @@ struct device_list device_list(struct core *core);
 struct point_list device_points(struct device *device);
 void device_list_release(struct device_list *list);
 void point_list_release(struct point_list *list);
+struct point *point_list_find(const struct point_list *list, const char *id); /* NULL, or the list's reference */
 struct device *device_hold(struct device *device);
 void device_release(struct device *device);
 

@@ -5,7 +5,6 @@
 #include "mqtt/discovery.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/log.h"
 #include "base/random.h"
@@ -45,46 +44,6 @@ static void withdraw(struct discovery *discovery, const char *id, const char *to
         publish_retained(discovery, broker_topic(discovery->broker, health, "health", NULL, NULL), "");
     json_object_del(discovery->sent, id);
     ledger_amend(discovery->ledger, id, NULL);
-}
-
-/* An entity is missing for good if the device is complete, or has the point and makes something else of it. */
-static bool may_return(const struct review *review, const char *key)
-{
-    if (review->complete)
-        return false;
-    const char *slash = strchr(key, '/');
-    struct point *point = slash ? device_find_point(review->device, slash + 1) : NULL;
-    bool is_absent = !point;
-    point_release(point);
-    return is_absent;
-}
-
-/* Adds what only the record has: as it was if it may return, and otherwise as a removal. Returns how many of those. */
-static size_t carry_over(json_t *announcement, const struct review *review)
-{
-    json_t *entities = json_object_get(announcement, "entities"), *entity;
-    const char *key;
-    size_t leaving = 0;
-    json_object_foreach (json_object_get(review->record, "entities"), key, entity)
-        if (!json_object_get(entities, key)) {
-            json_object_set(entities, key, may_return(review, key) ? entity : json_null());
-            leaving += json_is_null(json_object_get(entities, key));
-        }
-    if (!review->complete && review->record)
-        json_object_set(announcement, "device", json_object_get(review->record, "device"));
-    return leaving;
-}
-
-static json_t *without_removals(const json_t *announcement)
-{
-    json_t *copy = json_deep_copy(announcement), *entities = json_object_get(copy, "entities"), *entity;
-    const char *key;
-    void *next;
-    json_object_foreach_safe (entities, next, key, entity) {
-        if (json_is_null(entity))
-            json_object_del(entities, key);
-    }
-    return copy;
 }
 
 /* Which entities fit within the limit is not settled until all the points are there. */
@@ -127,7 +86,7 @@ static void announce(struct discovery *discovery, const struct review *review, c
 {
     json_t *announcement = describe(discovery, review);
     json_object_set_new(announcement, "topic", json_string(topic));
-    size_t leaving = carry_over(announcement, review);
+    size_t leaving = discovery_carry_over(announcement, review->record, &review->points, review->complete);
     if (review->record || json_object_size(json_object_get(announcement, "entities"))) {
         if (!json_equal(announcement, review->record))
             record_news(discovery, review, announcement);
@@ -135,7 +94,7 @@ static void announce(struct discovery *discovery, const struct review *review, c
     }
     if (leaving) {
         json_object_del(discovery->sent, review->id);
-        ledger_amend(discovery->ledger, review->id, without_removals(announcement));
+        ledger_amend(discovery->ledger, review->id, discovery_without_removals(announcement));
     }
     json_decref(announcement);
 }

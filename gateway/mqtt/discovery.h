@@ -27,6 +27,14 @@ json_t *discovery_health(const json_t *buses); /* the payload of <root>/health, 
 bool discovery_health_is_news(const json_t *before, const json_t *after); /* more than counts and wording differ */
 json_t *discovery_of_gateway(const char *root, const struct core *core, const json_t *health);
 
+/* ---- discovery_update.c ---- */
+
+/* Adds the entities that only `earlier`, which may be NULL, has: as removals, or as they were if the `points` that the
+ * announcement was made from are not `complete`. Returns the number of removals. */
+size_t discovery_carry_over(json_t *announcement, const json_t *earlier, const struct point_list *points,
+                            bool complete);
+json_t *discovery_without_removals(const json_t *announcement); /* a copy */
+
 /* ---- discovery_message.c ---- */
 
 json_t *discovery_create(json_t *device); /* an announcement with no entities; takes the reference */

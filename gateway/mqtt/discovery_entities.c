@@ -123,11 +123,9 @@ static bool can_be_part_of_light(const struct draft *draft, const struct point *
 
 static bool is_part_of_light(const struct draft *draft, const struct point *point)
 {
-    struct point *whole =
-        can_be_part_of_light(draft, point) ? device_find_point(draft->device, point_spec(point)->part_of) : NULL;
-    bool is_part = whole && is_light(draft, whole);
-    point_release(whole);
-    return is_part;
+    const struct point *whole =
+        can_be_part_of_light(draft, point) ? point_list_find(draft->points, point_spec(point)->part_of) : NULL;
+    return whole && is_light(draft, whole);
 }
 
 /* A light's brightness and colour cannot be unknown, but an empty one is ignored. */

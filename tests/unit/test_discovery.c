@@ -121,6 +121,38 @@ static void a_dimmer_is_part_of_its_light_only_where_both_can_be_set(void **stat
     assert_entities(bench, false, "binary_sensor/a sensor/a.level sensor/a.colour sensor/b.level");
 }
 
+static void assert_removals(struct bench *bench, const struct point_list *points, const json_t *earlier, bool complete,
+                            const char *expected)
+{
+    json_t *announcement = discovery_of_device("busbar/gw", true, bench->device, points), *entity;
+    struct buffer keys = {0};
+    const char *key;
+    discovery_carry_over(announcement, earlier, points, complete);
+    json_object_foreach (json_object_get(announcement, "entities"), key, entity)
+        if (json_is_null(entity))
+            buffer_add_format(&keys, "%s%s", keys.size ? " " : "", key);
+    assert_string_equal(buffer_text(&keys), expected);
+    buffer_free(&keys);
+    json_decref(announcement);
+}
+
+static void a_device_that_is_still_gaining_points_loses_only_entities_that_are_replaced(void **state)
+{
+    struct bench *bench = *state;
+    json_t *earlier = json_pack("{s:{}, s:{s:s, s:s, s:s, s:s}}", "device", "entities", "sensor/limit", "{}",
+                                "event/limit", "{}", "sensor/just_added", "{}", "sensor/absent", "{}");
+    device_add_point(bench->device, &(struct point_spec){"limit", .access = ACCESS_WRITE});
+    struct point_list points = device_points(bench->device);
+    device_add_point(bench->device, &(struct point_spec){"just_added"});
+    assert_removals(bench, &points, earlier, false, "sensor/limit");
+    point_list_release(&points);
+
+    points = device_points(bench->device);
+    assert_removals(bench, &points, earlier, true, "sensor/limit event/limit sensor/absent");
+    point_list_release(&points);
+    json_decref(earlier);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -128,6 +160,8 @@ int main(void)
         cmocka_unit_test(no_two_devices_share_a_topic),
         cmocka_unit_test_setup_teardown(only_an_ordinary_write_that_needs_no_argument_is_a_button, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_dimmer_is_part_of_its_light_only_where_both_can_be_set, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_device_that_is_still_gaining_points_loses_only_entities_that_are_replaced,
+                                        set_up, tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
