@@ -15,13 +15,11 @@ const struct bus_settings *bus_settings(const struct bus *bus)
 
 static void set_fault(struct bus *bus, const char *cause)
 {
-    struct fault fault = bus->health.fault; /* only this thread changes it; logging needs no lock */
-    if (cause)
-        fault_raise(&fault, bus->settings->id, cause);
-    else
-        fault_clear(&fault, bus->settings->id, "the port is working again");
     pthread_mutex_lock(&bus->lock);
-    bus->health.fault = fault;
+    if (cause)
+        fault_raise(&bus->health.fault, bus->settings->id, cause);
+    else
+        fault_clear(&bus->health.fault, bus->settings->id, "the port is working again");
     pthread_mutex_unlock(&bus->lock);
 }
 

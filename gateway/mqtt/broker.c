@@ -273,19 +273,18 @@ static void serve(struct broker *broker, struct problem *problem)
     set_connected(broker, false);
 }
 
-static void set_fault(struct broker *broker, const char *url, const char *cause)
+/* `cause` is NULL if it has connected. */
+static void note_attempt(struct broker *broker, const char *url, const char *cause)
 {
-    struct fault fault = broker->fault; /* only this thread changes it; logging needs no lock */
-    if (cause) {
-        fault_raise(&fault, broker->id, cause);
-    } else {
-        log_info(broker->id, "connected to %s", url);
-        fault.active = false;
-    }
     pthread_mutex_lock(&broker->lock);
-    broker->fault = fault;
     broker->url = url;
+    if (cause)
+        fault_raise(&broker->fault, broker->id, cause);
+    else
+        broker->fault.active = false;
     pthread_mutex_unlock(&broker->lock);
+    if (!cause)
+        log_info(broker->id, "connected to %s", url);
 }
 
 /* The URLs are tried in turn, and the back-off grows once for each round. */
@@ -300,7 +299,7 @@ static void run(void *context)
         if (session_connect(broker->session, url, *broker->around.how_many > 1 || urls->count > 1, &problem) ==
             STATUS_OK) {
             usec connected = clock_now();
-            set_fault(broker, url, NULL);
+            note_attempt(broker, url, NULL);
             serve(broker, &problem);
             fail(&problem, STATUS_IO, "lost %s: %s", url, problem.text);
             if (clock_now() > connected + STABLE_AFTER) {
@@ -310,7 +309,7 @@ static void run(void *context)
         }
         if (worker_stopping(&broker->worker))
             break;
-        set_fault(broker, url, problem.text);
+        note_attempt(broker, url, problem.text);
         usec wait =
             ++failures % urls->count ? backoff_next(&(struct backoff){MS(300), MS(300)}) : backoff_next(&backoff);
         worker_sleep_until(&broker->worker, clock_now() + wait);

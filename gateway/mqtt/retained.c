@@ -8,9 +8,6 @@
 #include "base/text.h"
 #include "mqtt/ledger.h"
 
-static const char *const device_topics[] = {"meta", "status", NULL};
-static const char *const gateway_topics[] = {"info", "status", "health", NULL};
-
 struct retained {
     struct broker *broker;
     struct ledger *ledger;
@@ -28,15 +25,31 @@ static void clear_point(struct retained *retained, const char *root, const char 
     clear(retained, alloc_format("%s/%s/state/%s", root, device, point));
 }
 
-static void clear_all(struct retained *retained, const char *root, const char *id, char *points)
+static void clear_device(struct retained *retained, const char *root, const char *id, char *points)
 {
-    bool is_gateway = text_equal(id, LEDGER_GATEWAY);
     char *rest;
     for (const char *point = strtok_r(points, " ", &rest); point; point = strtok_r(NULL, " ", &rest))
         clear_point(retained, root, id, point);
-    bool still_ours = text_equal(root, broker_root(retained->broker)); /* then `info` and `status` go on */
-    for (const char *const *level = is_gateway ? gateway_topics + (still_ours ? 2 : 0) : device_topics; *level; level++)
-        clear(retained, alloc_format("%s/%s%s%s", root, id, is_gateway ? "" : "/", *level));
+    clear(retained, alloc_format("%s/%s/meta", root, id));
+    clear(retained, alloc_format("%s/%s/status", root, id));
+}
+
+/* `info` and `status` are published without `state` too, so they go only with their root. */
+static void clear_gateway(struct retained *retained, const char *root)
+{
+    if (!text_equal(root, broker_root(retained->broker))) {
+        clear(retained, alloc_format("%s/info", root));
+        clear(retained, alloc_format("%s/status", root));
+    }
+    clear(retained, alloc_format("%s/health", root));
+}
+
+static void clear_all(struct retained *retained, const char *root, const char *id, char *points)
+{
+    if (text_equal(id, LEDGER_GATEWAY))
+        clear_gateway(retained, root);
+    else
+        clear_device(retained, root, id, points);
     ledger_amend(retained->ledger, id, NULL);
 }
 
