@@ -7,7 +7,11 @@
 #include "adapters/opl/driver.h"
 #include "base/alloc.h"
 
-enum { TRIES = 3, FIRST_PASS_SILENCES = 2 };
+enum {
+    TRIES = 3,
+    FIRST_PASS_SILENCES = 2,
+    PASSES_TO_ABSENT = 5, /* after which what has never answered is taken to be gone */
+};
 
 struct opl_resource *opl_resource_find(struct opl_slave *slave, const char *path)
 {
@@ -160,6 +164,8 @@ static void finish(struct opl_slave *slave)
     search->again_at = search->incomplete ? clock_now() + backoff_next(&search->backoff) : NEVER;
     if (!search->incomplete)
         opl_points_prune(slave);
+    if (!search->incomplete || search->backoff.failures >= PASSES_TO_ABSENT)
+        device_set_described(slave->device);
     opl_remember(slave);
 }
 

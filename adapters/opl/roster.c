@@ -121,6 +121,7 @@ static enum status enrol(struct opl *opl, uint8_t address, const struct opl_uid 
     }
     opl->seats[address].slave = slave;
     opl->seats[address].unchecked = 0;
+    bus_describe_later(opl->bus, slave->device);
     opl_add_actions(slave);
     opl_add_events(slave->device);
     json_t *known = adopted ? recall(opl, address) : NULL;

@@ -11,6 +11,7 @@
 #include "adapters/opl/coap.h"
 #include "adapters/opl/simulator.h"
 #include "base/alloc.h"
+#include "base/text.h"
 
 enum { LAMP_WATTS = 6, USUAL_DIMMING = 80, CREDIT_HOURS = 30 * 24 };
 
@@ -219,7 +220,7 @@ bool appliance_serve(struct appliance *appliance, const struct site *site, const
         if (request->size == strlen(greeting) && memcmp(request->payload, greeting, request->size) == 0)
             *reply = opl_data(reply->source, reply->destination, response, strlen(response));
     } else if (coap_decode(request->payload, request->size, &message) && coap_is_request(&message) &&
-               message.token_size) {
+               message.token_size && !text_equal(message.path, appliance->ignored)) {
         serve_coap(appliance, site, &message, reply);
     }
     return reply->size > 0;

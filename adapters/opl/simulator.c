@@ -14,6 +14,7 @@ struct switches {
     int64_t counts[APPLIANCE_KINDS];
     bool beta, nameless;
     usec visits, door;
+    const char *ignore;
 };
 
 #define AT(field) offsetof(struct switches, field)
@@ -28,6 +29,7 @@ static const struct option switch_options[] = {
     {"nameless", OPTION_BOOLEAN, AT(nameless), "slaves that power up have no UID", "false"},
     {"visits", OPTION_DURATION, AT(visits), "fridges are unplugged for the last sixth of each such period", "0"},
     {"door", OPTION_DURATION, AT(door), "fridges report an open door this often", "0"},
+    {"ignore", OPTION_TEXT, AT(ignore), "requests for this path get no answer"},
     {NULL},
 };
 
@@ -101,6 +103,7 @@ static bool replies(struct wire *wire, struct slave *slave, const struct opl_fra
     if (reaction != NODE_HAS_REQUEST)
         return reaction == NODE_REPLIES;
     struct site site = sim_site(wire->sim);
+    slave->appliance.ignored = wire->switches->ignore;
     if (appliance_serve(&slave->appliance, &site, frame, reply))
         return true;
     node_ignore(&slave->node, now);

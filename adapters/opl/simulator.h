@@ -14,7 +14,8 @@ enum appliance_kind { LAMP, BATTERY, FRIDGE, PLAIN, APPLIANCE_KINDS };
 
 struct appliance {
     enum appliance_kind kind;
-    json_t *settings; /* what has been written, as {path: {key: value}} */
+    json_t *settings;    /* what has been written, as {path: {key: value}} */
+    const char *ignored; /* a path, or NULL */
     unsigned updates, broadcasts;
     uint16_t message_id;
 };

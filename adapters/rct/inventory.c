@@ -1,4 +1,6 @@
 /* Which objects an inverter has, their points, and the jobs that read them. */
+#include <stdlib.h>
+
 #include "adapters/rct/driver.h"
 #include "bus/points.h"
 
@@ -72,13 +74,31 @@ static void add_points_of(struct inverter *inverter, struct source *source)
         source->point = add_point(inverter, source->object->point, source, &source->object->id, 1);
 }
 
+/* Either of two objects may tell of it. The one that did so before a restart is believed until it has been read
+ * again, or a lost reply would take the tower's entities out of Home Assistant. */
+static bool has_second_tower(const struct inverter *inverter)
+{
+    const struct source *count = rct_source(inverter, RCT_TOWERS), *serial = rct_source(inverter, RCT_TOWER_2_SERIAL);
+    char *key = alloc_format("second-tower/%s", device_id(inverter->device));
+    json_t *earlier = bus_recall(inverter->rct->bus, key);
+    const struct source *witness = json_integer_value(earlier) == RCT_TOWERS ? count : earlier ? serial : NULL;
+    if (count->raw >= 2 || serial->raw > 0)
+        witness = count->raw >= 2 ? count : serial;
+    else if (witness && witness->valid)
+        witness = NULL;
+    bus_remember(inverter->rct->bus, key, witness ? json_integer(witness->object->id) : NULL, SAVE_NOW);
+    json_decref(earlier);
+    free(key);
+    return witness != NULL;
+}
+
 /* An inverter that does not say is taken to have one. */
 static unsigned count_towers(const struct inverter *inverter)
 {
     const struct source *type = rct_source(inverter, RCT_BATTERY_TYPE);
     if (!inverter->identified || type->raw == RCT_BATTERY_NONE)
         return 0;
-    return rct_source(inverter, RCT_TOWERS)->raw >= 2 || rct_source(inverter, RCT_TOWER_2_SERIAL)->raw > 0 ? 2 : 1;
+    return has_second_tower(inverter) ? 2 : 1;
 }
 
 void rct_add_points(struct inverter *inverter)

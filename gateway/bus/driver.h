@@ -67,6 +67,10 @@ struct job *bus_add_job(struct bus *bus, struct device *device, usec period, job
 struct job *bus_add_setup(struct bus *bus, struct device *device, job_function *run, void *context);
 void bus_repeat_setup(struct bus *bus, struct device *device);
 
+/* For a device that may come online before all its points are found. Those of an earlier run stay on the brokers
+ * until the driver calls device_set_described. */
+void bus_describe_later(struct bus *bus, struct device *device);
+
 void job_run_at(struct job *job, usec when); /* also from within the job, overruling its period once */
 void job_remove(struct job *job);            /* also from within the job */
 

@@ -13,7 +13,8 @@ struct station {
     struct device *device;
     void *context;
     bool discovered, released;
-    bool online, ready; /* ready: its setup has passed on this connection */
+    bool describes_itself; /* its driver says when it has all its points */
+    bool online, ready;    /* ready: its setup has passed on this connection */
     unsigned misses;
     struct job *setup;
     struct job *witness; /* the last to be answered: a miss may be the fault of one register and not of the device */

@@ -111,10 +111,8 @@ static void raise_fault(struct bus *bus, struct station *station, const char *re
 {
     struct problem problem;
     fail(&problem, STATUS_OFFLINE, "offline: %s", reason);
-    if (!station->fault.active)
-        log_warning(device_id(station->device), "%s", problem.text);
     pthread_mutex_lock(&bus->lock);
-    station->fault = (struct fault){true, problem};
+    fault_raise(&station->fault, device_id(station->device), problem.text);
     pthread_mutex_unlock(&bus->lock);
 }
 
@@ -152,6 +150,11 @@ void station_forget(struct bus *bus, struct device *device)
     remember_discovered(bus);
 }
 
+void bus_describe_later(struct bus *bus, struct device *device)
+{
+    station_of(bus, device)->describes_itself = true;
+}
+
 void *bus_device_context(const struct bus *bus, const struct device *device)
 {
     const struct station *station = station_of(bus, device);
@@ -166,7 +169,8 @@ void station_answered(struct bus *bus, struct station *station)
         return;
     station->online = true;
     backoff_reset(&station->backoff);
-    device_set_described(station->device);
+    if (!station->describes_itself)
+        device_set_described(station->device);
     device_set_online(station->device, true);
     log_info(device_id(station->device), "online");
     pthread_mutex_lock(&bus->lock);

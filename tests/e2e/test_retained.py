@@ -8,6 +8,9 @@ import pytest
 from harness import holds, until
 from test_home_assistant import bank, listen
 from test_modbus import holding
+from test_rct import connect, simulate
+
+TOWER_OBJECTS = "663F1452", "EB7BCB93"
 
 
 def topics(broker, topic="#"):
@@ -49,6 +52,41 @@ def test_a_removed_point_device_or_bus_leaves_nothing_behind(rig, while_stopped)
     gateway.stop()
     gateway.start()
     until(lambda: ha.announcements["busbar/gw/d"] > before)
+
+
+def test_a_second_tower_outlasts_lost_replies_at_a_restart_and_goes_once_it_is_denied(rig):
+    sim, broker = simulate(rig, towers=2), rig.broker()
+    ha, entity = listen(rig, broker), "busbar/gw/pv/sensor/battery_2_soc"
+    gateway = connect(rig, sim, mqtt=broker)
+    ha.wait(entity)
+    gateway.stop()
+    for object in TOWER_OBJECTS:
+        sim.ask(f"mute {object}")
+    gateway.start()
+    gateway.wait_online("pv")
+    holds(lambda: not ha.removed, 4)
+
+    gateway.stop()
+    for object in TOWER_OBJECTS:
+        sim.ask(f"free {object}")
+    sim.set(towers=1)
+    gateway.start()
+    until(lambda: entity in ha.removed)
+
+
+def test_an_appliance_keeps_the_entities_of_a_resource_that_is_silent_at_a_restart(rig):
+    sim, broker = rig.sim("opl", lamps=0, fridges=0), rig.broker()
+    ha, entity = listen(rig, broker), "busbar/gw/BATT01/sensor/batt.cp"
+    gateway = rig.gateway(sim.bus("link", poll="1s"), mqtt=broker)
+    ha.wait(entity)
+    gateway.stop()
+    sim.set(ignore="/batt")
+    gateway.start()
+    gateway.wait_online("BATT01")
+    holds(lambda: not ha.removed, 4)
+    sim.set(ignore="/nothing")
+    gateway.wait_value("BATT01", "batt.cp")
+    assert ha.find(entity) and not ha.removed
 
 
 def test_a_sleeping_device_keeps_its_entities_even_when_gateway_and_broker_restart(rig):
