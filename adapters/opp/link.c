@@ -17,9 +17,9 @@ void opp_trip_tell(struct opp_trip *trip, unsigned card, struct opp_message mess
 
 const struct opp_question *opp_trip_ask(struct opp_trip *trip, unsigned card, enum opp_code code)
 {
-    opp_trip_tell(trip, card, (struct opp_message){code});
+    opp_trip_tell(trip, card, (struct opp_message){(uint8_t)code});
     if (trip->asked < OPP_MOST_QUESTIONS)
-        trip->questions[trip->asked++] = (struct opp_question){(uint8_t)card, code};
+        trip->questions[trip->asked++] = (struct opp_question){(uint8_t)card, (uint8_t)code};
     else
         trip->overfull = true;
     return &trip->questions[trip->asked - 1];

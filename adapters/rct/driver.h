@@ -57,6 +57,7 @@ struct inverter {
     unsigned towers;
     struct source *sources;
     size_t source_count;
+    size_t marker; /* counts through the sources; see write.c */
     struct point *problem;
     struct override override;
 };

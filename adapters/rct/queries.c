@@ -126,7 +126,7 @@ static enum status run_history(struct inverter *inverter, struct command *comman
     json_t *rows = json_array();
     while (reader_left(&page.records)) {
         struct rct_sample sample = rct_read_sample(&page.records);
-        double value = series->magnitude ? fabsf(sample.value) : sample.value * (series->scale ? series->scale : 1);
+        double value = series->magnitude ? fabsf(sample.value) : sample.value * (series->scale > 0 ? series->scale : 1);
         if (belongs(&page, sample.time))
             json_object_set_new(add_row(rows, sample.time), "value", number_json(value, 1));
     }

@@ -198,7 +198,7 @@ static double logged_value(const struct rct_series *series, size_t step, double 
     rct_plant_past(series->unit ? series->name : power, &site, &value);
     if (text_starts_with(series->name, "grid"))
         value = text_equal(series->name, "grid_import") ? fmax(value, 0) : fmin(value, 0);
-    return value * hours[step] / (series->scale ? series->scale : 1);
+    return value * hours[step] / (series->scale > 0 ? series->scale : 1);
 }
 
 static void write_samples(const struct objects *objects, const struct rct_series *series, size_t step, uint32_t before,

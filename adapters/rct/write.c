@@ -13,12 +13,24 @@ static enum status send_write(struct inverter *inverter, const struct rct_object
     uint8_t bytes[4];
     struct writer payload = writer_of(bytes, sizeof bytes);
     rct_write_number(&payload, object->type, raw);
+    inverter->rct->link.behind = true; /* if it is answered, the reply to the read-back is left over */
     return rct_tell(&inverter->rct->link,
                     &(struct rct_frame){RCT_WRITE, inverter->address, object->id, bytes, payload.at});
 }
 
+/* The next in turn of the objects that are read only once, so that no reply about it is likely to be on its way. */
+static uint32_t next_marker(struct inverter *inverter)
+{
+    for (size_t i = 0; i < inverter->source_count; i++) {
+        const struct source *source = &inverter->sources[++inverter->marker % inverter->source_count];
+        if (source->exists && source->object->tier == RCT_ONCE && source->object->id != RCT_SERIAL)
+            return source->object->id;
+    }
+    return RCT_SERIAL;
+}
+
 /* A late reply from before a write would look as if the write was lost. The inverter answers in order, so none is
- * left once it has answered about another object. */
+ * left once it has answered a new question about another object. */
 static enum status catch_up(struct inverter *inverter)
 {
     struct rct_link *link = &inverter->rct->link;
@@ -26,7 +38,7 @@ static enum status catch_up(struct inverter *inverter)
         return STATUS_OK;
     struct reader unused;
     enum status status =
-        rct_ask(link, &(struct rct_frame){RCT_READ, inverter->address, RCT_SERIAL}, MOST_MISSES, &unused);
+        rct_ask(link, &(struct rct_frame){RCT_READ, inverter->address, next_marker(inverter)}, MOST_MISSES, &unused);
     link->behind = status != STATUS_OK;
     return status;
 }
