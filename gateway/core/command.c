@@ -237,6 +237,8 @@ static enum status prepare(struct order *order, struct device *device, const str
     /* A device that has never answered may well have what was asked for. */
     if (status == STATUS_NOT_FOUND && !device_is_described(device) && !device_is_online(device))
         return fail(problem, STATUS_OFFLINE, "%s is offline, and commands are not kept for later", order->device);
+    if (status == STATUS_OK && request->expires && !clock_is_set(clock_wall()))
+        return fail(problem, STATUS_TIMEOUT, "the gateway's clock is not set, so the command may have expired; set it");
     if (status == STATUS_OK && clock_now() > command->start_by)
         return fail(problem, STATUS_TIMEOUT, "the command had expired when it arrived, and nothing was sent");
     return status == STATUS_OK ? enqueue(order, device, problem) : status;

@@ -217,6 +217,18 @@ void session_cut(struct session *session)
     pthread_mutex_unlock(&session->lock);
 }
 
+/* Paho's disconnect frees a message that its own thread may be delivering. So that thread is shown the end of the
+ * stream, and disconnects by itself; with the sending half still open, it says goodbye to the broker too. */
+static void have_paho_hang_up(struct session *session, int how)
+{
+    if (session->fd < 0)
+        return;
+    shutdown(session->fd, how);
+    for (usec deadline = clock_now() + HANG_UP_TIME;
+         session->paho.isConnected(session->client) && clock_now() < deadline;)
+        poll(NULL, 0, 1);
+}
+
 void session_disconnect(struct session *session, usec patience)
 {
     if (!session->client)
@@ -227,6 +239,8 @@ void session_disconnect(struct session *session, usec patience)
     if (session->failed || session->flight_count)
         session_cut(session); /* the broker, if it is still there, publishes the will */
     set_cork(session, false);
+    have_paho_hang_up(session, SHUT_RD);
+    have_paho_hang_up(session, SHUT_RDWR); /* a stream that never pauses has no end otherwise */
     session->paho.disconnect(session->client, 0);
     session->paho.destroy(&session->client);
     session->client = NULL;

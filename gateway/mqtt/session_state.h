@@ -12,6 +12,7 @@ enum { BATCH_SIZE = 8192 };
 
 #define FIRST_SAFE_TIME SECONDS(1)
 #define STALL_MEMORY SECONDS(2)
+#define HANG_UP_TIME MS(250)
 
 struct session {
     struct worker *worker;

@@ -44,6 +44,8 @@ static void publish_value(struct broker *broker, const struct change *change)
     char scratch[NUMBER_TEXT_SIZE];
     if (change->kind == CHANGE_POINT_REMOVED)
         publish_state(broker, change->point, "");
+    else if (change->reading.quality == QUALITY_STALE && device_is_online(point_device(change->point)))
+        publish_state(broker, change->point, "None");
     else if (!is_superseded(change))
         publish_state(broker, change->point, reading_text(point_spec(change->point), &change->reading, scratch));
 }

@@ -2,12 +2,14 @@ import json
 import signal
 import socket
 import subprocess
+import threading
 import time
 
 import pytest
 
 from harness import holds, until
 from harness.certificates import Authority
+from harness.clock import UnsetClock
 from harness.devices import controller, counters, counting, solar
 from harness.link import Link
 
@@ -225,6 +227,36 @@ def test_an_expired_command_is_not_sent(rig):
     assert "expired" in client.command(SET_FLOAT, {"value": 28, "expires": now - 1})["error"]
     assert sim.ask("eeprom 36") == "138"
     assert client.command(SET_FLOAT, {"value": 28, "expires": now + 10 ** 9})["status"] == "confirmed"
+
+
+def test_a_command_with_an_expiry_is_refused_until_the_clock_is_set(rig):
+    sim, broker, clock = controller(rig), rig.broker(), UnsetClock(rig)
+    rig.gateway(solar(sim, writes=True), mqtt=broker, env=clock.env)
+    client, command = broker.client(), {"value": 28, "expires": int(time.time() * 1000) + 10 ** 6}
+    client.wait(FLOAT, "27.6")
+    assert "clock is not set" in client.command(SET_FLOAT, command)["error"]
+    clock.set()
+    assert client.command(SET_FLOAT, command)["status"] == "confirmed"
+
+
+def test_a_broker_is_left_safely_while_its_messages_pour_in(rig):
+    broker = rig.broker()
+    entry, client = {"url": broker.url, "home_assistant": False}, broker.client("nothing")
+    gateway, done = rig.gateway(mqtt=[entry]), threading.Event()
+
+    def pour():
+        while not done.wait(0.004):
+            for _ in range(10):
+                last = client.paho.publish("busbar/gw/!/set/x", b"1" * 60000)
+            last.wait_for_publish(5)
+    threading.Thread(target=pour, daemon=True).start()
+    rig.callback(done.set)
+    for seconds in range(10, 25):
+        until(lambda: gateway.get("status")["brokers"][0]["connected"])
+        time.sleep(0.1)
+        entry["keepalive"] = f"{seconds}s"
+        gateway.write_config()
+        assert gateway.request("POST", "reload").status == 200
 
 
 def test_a_result_that_a_dead_link_swallowed_is_sent_again(rig):
