@@ -231,6 +231,7 @@ enum status gateway_start(struct settings *settings, const struct server_surroun
     }
     char *id = settings->gateway.id ? alloc_text(settings->gateway.id) : home_gateway_id(gateway->home);
     gateway->given_id = settings->gateway.id ? alloc_text(id) : NULL;
+    clock_correction(); /* so that it has seen the clock that the first readings will get */
     gateway->core = core_create(id, BUSBAR_VERSION);
     free(id);
     gateway->state = state_store_start(gateway->core, gateway->home);

@@ -20,6 +20,9 @@ int64_t clock_wall(void);
 /* False for the dates that a box shows before it has learnt the real one. */
 bool clock_is_set(int64_t wall);
 
+/* What to add to a time from before the clock was set. It is 0 until then, and if no call saw the clock unset. */
+int64_t clock_correction(void);
+
 static inline usec sooner(usec a, usec b)
 {
     return a < b ? a : b;

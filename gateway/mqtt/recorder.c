@@ -29,8 +29,9 @@ struct recorder {
     struct sieve *sieve;
     struct batch batch;
     bool in_snapshot, undated;
-    int64_t clock_offset, announced_loss;
-    usec flush_due, snapshot_due;
+    int64_t correction, announced_loss;
+    usec flush_due, snapshot_due, release_due;
+    struct outbox_mark mark; /* from its forerunner, and in the end for its successor */
 
     pthread_mutex_t lock;
     struct parcels ready, acknowledged;
@@ -196,11 +197,11 @@ static void flush(struct recorder *recorder, usec now, bool everything)
 
 static void watch_clock(struct recorder *recorder)
 {
-    int64_t wall = clock_wall(), offset = wall - clock_now() / MS(1);
-    if (recorder->undated && clock_is_set(wall))
-        outbox_shift(recorder->outbox, offset - recorder->clock_offset);
-    recorder->undated = !clock_is_set(wall);
-    recorder->clock_offset = offset;
+    recorder->undated = !clock_is_set(clock_wall()); /* first, or the clock could be set with no correction seen */
+    int64_t correction = clock_correction();
+    if (correction != recorder->correction)
+        outbox_shift(recorder->outbox, correction);
+    recorder->correction = correction;
 }
 
 static void settle_with_sender(struct recorder *recorder)
@@ -225,7 +226,7 @@ static void supply_sender(struct recorder *recorder)
     pthread_mutex_lock(&recorder->lock);
     while (recorder->connected && !recorder->rewind && recorder->ready.bytes < READY_BYTES &&
            recorder->ready.count < READY_MESSAGES) {
-        bool patient = clock_now() < recorder->patient_until;
+        bool patient = recorder->undated && clock_now() < recorder->patient_until;
         pthread_mutex_unlock(&recorder->lock);
         struct parcel *parcel = outbox_next(recorder->outbox, patient);
         pthread_mutex_lock(&recorder->lock);
@@ -256,6 +257,10 @@ static usec take_turn(struct recorder *recorder)
         recorder->snapshot_due = now + recorder->settings->snapshot;
         seal(recorder, json_pack("{s:o}", "health", health_of(recorder->core)));
     }
+    if (now >= recorder->release_due) {
+        sieve_release(recorder->sieve, now, record_held, recorder);
+        recorder->release_due = sieve_next_look(recorder->sieve, now);
+    }
     if (now >= recorder->flush_due || is_asked)
         flush(recorder, now, is_asked);
     supply_sender(recorder);
@@ -265,7 +270,7 @@ static usec take_turn(struct recorder *recorder)
     recorder->figures = figures;
     recorder->flushes_done = caught_up ? asked : recorder->flushes_done;
     pthread_mutex_unlock(&recorder->lock);
-    usec due = sooner(recorder->flush_due, recorder->snapshot_due);
+    usec due = sooner(recorder->flush_due, sooner(recorder->snapshot_due, recorder->release_due));
     return !caught_up ? 0 : recorder->undated ? sooner(due, now + CLOCK_LOOK_INTERVAL) : due;
 }
 
@@ -273,6 +278,7 @@ static void run(void *context)
 {
     struct recorder *recorder = context;
     recorder->outbox = outbox_open(recorder->path, recorder->settings->max_size);
+    outbox_resume(recorder->outbox, &recorder->mark);
     while (!worker_stopping(&recorder->worker))
         worker_wait(&recorder->worker, -1, 0, take_turn(recorder));
     watch_clock(recorder);
@@ -280,7 +286,7 @@ static void run(void *context)
     while (!read_feed(recorder))
         continue;
     flush(recorder, clock_now(), true);
-    outbox_close(recorder->outbox);
+    recorder->mark = outbox_close(recorder->outbox);
 }
 
 static json_t *report(void *self)
@@ -301,39 +307,39 @@ static json_t *report(void *self)
 void handover_clear(struct handover *handover)
 {
     for (size_t i = 0; i < MOST_BROKERS; i++)
-        if (handover->feeds[i])
-            feed_close(handover->feeds[i]);
+        if (handover->legacies[i].feed)
+            feed_close(handover->legacies[i].feed);
     *handover = (struct handover){0};
 }
 
 /* That of the same ID; or else any, since a broker's ID changes with its URL. */
-static struct feed *inherit_feed(struct handover *handover, const char *id)
+static void inherit(struct recorder *recorder)
 {
-    struct feed **found = NULL, *feed = NULL;
-    for (size_t i = 0; i < MOST_BROKERS; i++)
-        if (handover->feeds[i] && (!found || text_equal(handover->ids[i], id)))
-            found = &handover->feeds[i];
+    struct legacy *all = recorder->handover->legacies, *found = NULL;
+    for (struct legacy *legacy = all; legacy < all + MOST_BROKERS; legacy++)
+        if (legacy->feed && (!found || text_equal(legacy->id, recorder->part.id)))
+            found = legacy;
     if (found) {
-        feed = *found;
-        *found = NULL;
+        recorder->feed = found->feed;
+        recorder->mark = found->mark;
+        found->feed = NULL;
     }
-    return feed;
 }
 
-static void leave_feed(struct recorder *recorder)
+static void bequeath(struct recorder *recorder)
 {
-    size_t i = 0;
-    while (i < MOST_BROKERS - 1 && recorder->handover->feeds[i])
-        i++;
+    struct legacy *all = recorder->handover->legacies, *legacy = all;
+    while (legacy < all + MOST_BROKERS - 1 && legacy->feed)
+        legacy++;
     feed_set_reader(recorder->feed, NULL);
-    recorder->handover->feeds[i] = recorder->feed;
-    snprintf(recorder->handover->ids[i], ID_SIZE, "%s", recorder->part.id);
+    *legacy = (struct legacy){recorder->feed, .mark = recorder->mark};
+    snprintf(legacy->id, ID_SIZE, "%s", recorder->part.id);
 }
 
 /* A new feed follows on from its snapshot, so that is taken at once, though the thread is the one to read it. */
 static void open_feed(struct recorder *recorder)
 {
-    recorder->feed = inherit_feed(recorder->handover, recorder->part.id);
+    inherit(recorder);
     if (recorder->feed) {
         feed_set_reader(recorder->feed, &recorder->worker);
         recorder->snapshot_due = clock_now();
@@ -356,7 +362,6 @@ struct recorder *recorder_start(const struct broker_surroundings *around, const 
     recorder->part = (struct part){"outboxes", id, &recorder->worker, report, .self = recorder};
     pthread_mutex_init(&recorder->lock, NULL);
     worker_init(&recorder->worker);
-    watch_clock(recorder);
     open_feed(recorder);
     parts_add(core_parts(around->core), &recorder->part);
     worker_start(&recorder->worker, "outbox", run, recorder);
@@ -381,7 +386,7 @@ void recorder_stop(struct recorder *recorder)
 {
     worker_join(&recorder->worker);
     parts_remove(core_parts(recorder->core), &recorder->part);
-    leave_feed(recorder);
+    bequeath(recorder);
     worker_free(&recorder->worker);
     parcels_free(&recorder->ready);
     parcels_free(&recorder->acknowledged);

@@ -11,8 +11,11 @@ struct recorder;
 /* Where a recorder that stops leaves its feed, so that the one which a reload starts in its place misses nothing.
  * Zeroed, it is empty. For the gateway's owner. */
 struct handover {
-    struct feed *feeds[MOST_BROKERS];
-    char ids[MOST_BROKERS][ID_SIZE];
+    struct legacy {
+        struct feed *feed; /* NULL in an empty place */
+        char id[ID_SIZE];
+        struct outbox_mark mark;
+    } legacies[MOST_BROKERS];
 };
 
 void handover_clear(struct handover *handover);

@@ -22,6 +22,10 @@ struct sieve {
     size_t capacity, count, holding;
 };
 
+#define SHORTEST_LOOK MS(25)
+
+enum { LOOKS_AN_INTERVAL = 8 };
+
 static const struct telemetry_rule everything = {"*"};
 
 struct sieve *sieve_create(const struct outbox_settings *settings)
@@ -148,4 +152,14 @@ void sieve_release(struct sieve *sieve, usec now,
             drop_held(sieve, entry);
         }
     }
+}
+
+usec sieve_next_look(const struct sieve *sieve, usec now)
+{
+    const struct telemetry_rule *rules = sieve->settings->points.items;
+    usec due = NEVER;
+    for (size_t i = 0; i < sieve->settings->points.count; i++)
+        if (rules[i].min_interval)
+            due = sooner(due, now + later(rules[i].min_interval / LOOKS_AN_INTERVAL, SHORTEST_LOOK));
+    return due;
 }

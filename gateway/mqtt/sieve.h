@@ -20,5 +20,8 @@ bool sieve_passes(struct sieve *sieve, struct point *point, const struct reading
 void sieve_release(struct sieve *sieve, usec now,
                    void (*take)(void *context, struct point *point, const struct reading *reading), void *context);
 
+/* Intervals are measured as readings come through here. To keep them, pass readings on and release by this time. */
+usec sieve_next_look(const struct sieve *sieve, usec now);
+
 /* Forgets every point, those that have gone among them. Release what is held first. */
 void sieve_reset(struct sieve *sieve);

@@ -129,6 +129,16 @@ bool database_rename(const char *from, const char *to)
     return renamed;
 }
 
+bool database_delete(const char *path)
+{
+    char *log = alloc_format("%s-wal", path);
+    bool deleted = remove(path) == 0;
+    if (deleted)
+        remove(log);
+    free(log);
+    return deleted;
+}
+
 static void set_aside(const char *path)
 {
     char *aside = alloc_format("%s.corrupt-%lld", path, (long long)clock_wall());

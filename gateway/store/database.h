@@ -30,6 +30,7 @@ enum status database_open(struct database *database, const char *path, const str
 void database_close(struct database *database);
 
 bool database_rename(const char *from, const char *to); /* a closed one, with its log */
+bool database_delete(const char *path);                 /* with its log; the room comes back once it is closed */
 
 enum status database_run(struct database *database, const char *sql, struct problem *problem);
 enum status database_prepare(struct database *database, const char *sql, sqlite3_stmt **statement,

@@ -8,7 +8,7 @@
 #include "base/random.h"
 #include "store/outbox_file.h"
 
-enum { SHRINK_BYTES = 2 * 1024 * 1024 };
+enum { SHRINK_BYTES = 2 * 1024 * 1024, WORTH_DELETING_BYTES = 64 * 1024 };
 
 struct outbox {
     char *path;
@@ -29,6 +29,7 @@ struct outbox {
     size_t loose_bytes, new_bytes;
     char spare_stream[STREAM_DIGITS + 1];
     int64_t spare_seq;
+    int64_t moved_row, moved_count; /* the first and the number of those that were written while in flight */
 };
 
 static bool is_open(const struct outbox *outbox)
@@ -94,7 +95,7 @@ static void remove_loose(struct outbox *outbox, struct parcel **link)
     free(parcel);
 }
 
-void outbox_close(struct outbox *outbox)
+struct outbox_mark outbox_close(struct outbox *outbox)
 {
     outbox_rewind(outbox);
     outbox_commit(outbox);
@@ -103,9 +104,18 @@ void outbox_close(struct outbox *outbox)
                     outbox->path);
     while (outbox->loose)
         remove_loose(outbox, &outbox->loose);
+    struct outbox_mark mark = {.row = outbox->settled};
+    memcpy(mark.stream, outbox->ledger.stream, sizeof mark.stream);
     outbox_file_close(&outbox->file);
     free(outbox->path);
     free(outbox);
+    return mark;
+}
+
+void outbox_resume(struct outbox *outbox, const struct outbox_mark *mark)
+{
+    if (is_open(outbox) && strcmp(mark->stream, outbox->ledger.stream) == 0)
+        outbox->settled = mark->row;
 }
 
 static void correct(struct parcel *parcel, int64_t shift)
@@ -143,8 +153,8 @@ void outbox_shift(struct outbox *outbox, int64_t shift)
             correct(parcel, shift);
 }
 
-static enum status write_changes(struct outbox *outbox, const struct parcel *parcels, struct ledger *ledger,
-                                 struct problem *problem)
+/* Rows up to `handed` are in flight, and are not dropped. */
+static enum status write_changes(struct outbox *outbox, int64_t handed, struct ledger *ledger, struct problem *problem)
 {
     struct outbox_file *file = &outbox->file;
     enum status status = database_run(&file->database, "BEGIN IMMEDIATE", problem);
@@ -152,10 +162,10 @@ static enum status write_changes(struct outbox *outbox, const struct parcel *par
         status = outbox_file_delete(file, 0, outbox->acknowledged, problem);
     if (status == STATUS_OK && outbox->shift_unwritten)
         status = outbox_file_shift(file, outbox->settled, outbox->shift, problem);
-    for (; status == STATUS_OK && parcels; parcels = parcels->next)
-        status = outbox_file_insert(file, parcels, ledger, problem);
+    for (const struct parcel *parcel = outbox->loose; status == STATUS_OK && parcel; parcel = parcel->next)
+        status = outbox_file_insert(file, parcel, ledger, problem);
     if (status == STATUS_OK && ledger->bytes > outbox->max_size) /* well below, so as not to drop at every commit */
-        status = outbox_file_trim(file, outbox->handed, outbox->max_size - outbox->max_size / 16, ledger, problem);
+        status = outbox_file_trim(file, handed, outbox->max_size - outbox->max_size / 16, ledger, problem);
     outbox->most_bytes = later(outbox->most_bytes, ledger->bytes);
     if (status == STATUS_OK && outbox->most_bytes > ledger->bytes + 2 * (int64_t)SHRINK_BYTES) {
         outbox->most_bytes -= SHRINK_BYTES;
@@ -185,23 +195,53 @@ static void keep_in_memory(struct outbox *outbox)
     }
 }
 
+/* Those in flight from memory are written too. They lead the list, so they get the next rows. */
+static enum status save(struct outbox *outbox, struct problem *problem)
+{
+    struct ledger ledger = outbox->ledger;
+    int64_t row = ledger.next_row, in_flight = 0;
+    for (const struct parcel *parcel = outbox->loose; parcel && parcel->handed; parcel = parcel->next)
+        in_flight++;
+    int64_t handed = in_flight ? row + in_flight - 1 : outbox->handed;
+    enum status status = write_changes(outbox, handed, &ledger, problem);
+    if (status != STATUS_OK)
+        return status;
+
+    outbox->ledger = ledger;
+    outbox->handed = handed;
+    outbox->dirty = outbox->shift_unwritten = false;
+    if (in_flight) {
+        outbox->moved_row = row;
+        outbox->moved_count = in_flight;
+    }
+    for (; outbox->loose; row++) {
+        if (outbox->loose->row) /* it has been handed out at some time */
+            outbox->settled = row;
+        remove_loose(outbox, &outbox->loose);
+    }
+    return STATUS_OK;
+}
+
+/* Deleting rows needs room too, so a backlog that has filled the disk and then been sent goes with its file. */
+static void give_room_back(struct outbox *outbox)
+{
+    if (is_open(outbox) && !outbox->ledger.messages && outbox->most_bytes > WORTH_DELETING_BYTES &&
+        database_delete(outbox->path))
+        outbox_file_close(&outbox->file);
+}
+
 void outbox_commit(struct outbox *outbox)
 {
-    /* While one from memory is in flight, those behind it stay there too, which keeps the order. */
-    bool in_flight = outbox->loose && outbox->loose->handed;
-    if (!in_flight && (outbox->loose || outbox->dirty || !is_open(outbox))) {
+    /* Only one run of rows can stand for messages that were handed out from memory. */
+    bool must_wait = outbox->moved_count && outbox->loose && outbox->loose->handed;
+    if (!must_wait && (outbox->loose || outbox->dirty || !is_open(outbox))) {
         struct problem problem;
         enum status status = is_open(outbox) ? STATUS_OK : open_file(outbox, &problem);
-        struct ledger ledger = outbox->ledger;
         if (status == STATUS_OK)
-            status = write_changes(outbox, outbox->loose, &ledger, &problem);
-        if (status == STATUS_OK) {
-            outbox->ledger = ledger;
-            outbox->dirty = outbox->shift_unwritten = false;
-            while (outbox->loose)
-                remove_loose(outbox, &outbox->loose);
-        }
+            status = save(outbox, &problem);
         note_outcome(outbox, status, &problem);
+        if (status != STATUS_OK)
+            give_room_back(outbox);
     }
     keep_in_memory(outbox);
     outbox->new_bytes = 0;
@@ -251,12 +291,13 @@ struct parcel *outbox_next(struct outbox *outbox, bool patient)
 void outbox_acknowledge(struct outbox *outbox, const struct parcel *parcel)
 {
     struct ledger *ledger = &outbox->ledger;
-    if (parcel->row < 0) {
+    if (parcel->row < 0 && !outbox->moved_count) {
         if (outbox->loose && outbox->loose->row == parcel->row)
             remove_loose(outbox, &outbox->loose);
         return;
     }
-    outbox->acknowledged = parcel->row;
+    outbox->acknowledged = parcel->row < 0 ? outbox->moved_row++ : parcel->row;
+    outbox->moved_count -= parcel->row < 0;
     outbox->dirty = true;
     ledger->messages = later(ledger->messages - 1, 0);
     ledger->readings = later(ledger->readings - parcel->readings, 0);
@@ -266,6 +307,7 @@ void outbox_acknowledge(struct outbox *outbox, const struct parcel *parcel)
 void outbox_rewind(struct outbox *outbox)
 {
     outbox->handed = outbox->acknowledged;
+    outbox->moved_count = 0;
     for (struct parcel *parcel = outbox->loose; parcel; parcel = parcel->next)
         parcel->handed = false;
 }

@@ -33,11 +33,18 @@ struct outbox_figures {
     struct fault fault;
 };
 
+/* Where this run's messages begin in a file. It lets an outbox that is opened again still correct their times. */
+struct outbox_mark {
+    char stream[STREAM_DIGITS + 1];
+    int64_t row;
+};
+
 struct outbox;
 
 char *outbox_path(const char *data_dir, const char *broker); /* the caller's to free */
 struct outbox *outbox_open(const char *path, int64_t max_size);
-void outbox_close(struct outbox *outbox); /* commits */
+struct outbox_mark outbox_close(struct outbox *outbox);                    /* commits */
+void outbox_resume(struct outbox *outbox, const struct outbox_mark *mark); /* another file's is ignored */
 
 void outbox_add(struct outbox *outbox, const char *body, size_t size, int64_t readings, bool undated);
 void outbox_count_loss(struct outbox *outbox, int64_t readings);

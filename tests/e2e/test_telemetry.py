@@ -1,6 +1,6 @@
 import contextlib
-import glob
 import json
+import os
 import random
 import resource
 import sqlite3
@@ -11,9 +11,11 @@ import pytest
 
 from harness import holds, until
 from harness.broker import Client, accepts
+from harness.clock import UnsetClock
 from harness.devices import controller, counters, counting, solar
 from harness.link import Link
 from harness.telemetry import TOPIC, Record, backlog, uplink
+from test_modbus import holding
 
 NO_HISTORY = {"enabled": False}
 
@@ -174,6 +176,16 @@ def test_patterns_deadbands_and_intervals_thin_the_stream(rig):
     assert record.values("r_3")[1] == record.values("r_1")[-1] + 2, "the last change is sent in the end"
 
 
+def test_an_interval_shorter_than_the_flush_is_kept(rig):
+    broker = rig.broker()
+    record = Record(broker.client(TOPIC))
+    rig.gateway(counting(counters(rig), poll="50ms"),
+                mqtt=uplink(broker.url, flush="5s", points=[{"match": "*", "min_interval": "400ms"}]))
+    until(lambda: len([each for each in record.messages() if each["samples"]]) >= 3)
+    times = [sample["time"] for sample in record.samples() if "r_1" in sample["values"]]
+    assert 300 < statistics.median(after - before for before, after in zip(times, times[1:])) < 1500
+
+
 def test_past_the_size_cap_the_oldest_go_and_the_loss_is_announced(rig):
     broker = rig.broker()
     link, go_live = listening_first(rig, broker)
@@ -205,6 +217,22 @@ def test_a_full_disk_is_reported_and_the_record_goes_on_from_memory(rig):
     assert gateway.log.count("warning outbox") == 1
 
 
+def test_a_backlog_that_filled_the_disk_gives_the_room_back_once_it_is_sent(rig):
+    broker = rig.broker()
+    link, go_live = listening_first(rig, broker)
+    record = Record(broker.client(TOPIC))
+    gateway = rig.gateway(counting(counters(rig, 100), 100), mqtt=uplink(link.url), history=NO_HISTORY)
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_FSIZE, (300_000, resource.RLIM_INFINITY))
+    until(lambda: backlog(gateway)["fault"])
+    file = gateway.data / "outbox-up.db"
+    with open(file) as full:
+        go_live()
+        until(lambda: os.fstat(full.fileno()).st_nlink == 0, what=lambda: backlog(gateway))
+    until(lambda: "on disk again" in gateway.log)
+    record.catch_up(gateway, 10)
+    record.assert_whole()
+
+
 @pytest.mark.parametrize("offset", [0, 4096], ids=["header", "pages"])
 def test_a_corrupt_outbox_is_set_aside_and_a_new_stream_begins(rig, offset):
     broker = rig.broker(start=False)
@@ -223,23 +251,33 @@ def test_a_corrupt_outbox_is_set_aside_and_a_new_stream_begins(rig, offset):
     until(lambda: not backlog(gateway)["fault"])
 
 
-def test_readings_from_before_the_date_was_known_arrive_with_the_right_times(rig):
-    broker, clock = rig.broker(), rig.folder / "clock"
-    clock.write_text(f"-{int(time.time()) - 1000}\n")
+def restart_broker_entry(gateway):
+    entry = gateway.config["mqtt"][0]
+    entry["keepalive"] = "21s" if entry.get("keepalive") == "20s" else "20s"
+    gateway.write_config()
+    assert gateway.request("POST", "reload").status == 200
+
+
+def test_readings_from_before_the_date_was_known_arrive_with_the_right_times_whatever_is_reloaded(rig):
+    broker, clock = rig.broker(), UnsetClock(rig)
     record, started = Record(broker.client(TOPIC)), time.time() * 1000
-    gateway = rig.gateway(counting(counters(rig)), mqtt=uplink(broker.url), env={
-        "LD_PRELOAD": glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0], "FAKETIME_TIMESTAMP_FILE": str(clock),
-        "FAKETIME_NO_CACHE": "1", "DONT_FAKE_MONOTONIC": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"})
-    until(lambda: backlog(gateway)["readings"] > 100 and gateway.get("status")["brokers"][0]["connected"])
+    seldom = counters(rig).bus("slow", poll="1h", devices=[{"id": "once", "points": [holding("level", 0)]}])
+    gateway = rig.gateway(counting(counters(rig)), seldom, mqtt=[uplink(broker.url)], env=clock.env)
+    gateway.wait_value("once", "level")
+    until(lambda: backlog(gateway)["readings"] > 100)
+    restart_broker_entry(gateway)
+    until(lambda: gateway.get("status")["brokers"][0]["connected"])
     assert gateway.get("status")["time"] < 10 ** 8
     holds(lambda: not record.messages(), 0.3)
-    (rig.folder / "set").write_text("+0\n")
-    (rig.folder / "set").rename(clock)
+    clock.set()
     record.catch_up(gateway, 10)
+    restart_broker_entry(gateway)  # its snapshot holds a reading from 1970
+    record.catch_up(gateway, 50)
 
+    assert min(sample["time"] for sample in record.samples()) >= started - 50
     record.assert_whole()
-    times = [sample["time"] for sample in record.samples() if "r_1" in sample["values"]]
-    assert started - 50 <= min(times) and max(times) <= time.time() * 1000
+    times = [sample["time"] for sample in record.samples() if "r_1" in sample["values"] and "snapshot" not in sample]
+    assert max(times) <= time.time() * 1000
     assert all(after >= before - 50 for before, after in zip(times, times[1:]))
 
 

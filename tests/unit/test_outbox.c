@@ -119,6 +119,35 @@ static void what_waited_in_memory_reaches_the_disk_when_there_is_one(void **stat
     outbox_close(outbox);
 }
 
+static void a_message_in_flight_from_memory_does_not_keep_the_rest_off_the_disk(void **state)
+{
+    const struct place *place = *state;
+    assert_int_equal(rmdir(place->folder), 0);
+    struct outbox *outbox = outbox_open(place->path, 1 << 20);
+    add(outbox, "{\"n\":1}", false);
+    add(outbox, "{\"n\":2}", false);
+    add(outbox, "{\"n\":3}", false);
+    outbox_commit(outbox);
+    struct parcel *first = outbox_next(outbox, true);
+    expect(outbox, true, false, "\"seq\":2,\"n\":2}");
+
+    assert_int_equal(mkdir(place->folder, 0700), 0);
+    outbox_commit(outbox);
+    assert_false(outbox_figures(outbox).fault.active);
+    expect(outbox, true, false, "\"seq\":3,\"n\":3}");
+    outbox_acknowledge(outbox, first);
+    free(first);
+    assert_int_equal(outbox_figures(outbox).messages, 2);
+    outbox_rewind(outbox);
+    expect(outbox, true, true, "\"seq\":2,\"n\":2}");
+    outbox_close(outbox);
+
+    outbox = outbox_open(place->path, 1 << 20);
+    expect(outbox, true, true, "\"seq\":3,\"n\":3}");
+    assert_null(outbox_next(outbox, true));
+    outbox_close(outbox);
+}
+
 static void run_sql(const char *path, const char *sql)
 {
     sqlite3 *handle;
@@ -174,6 +203,8 @@ int main(void)
         cmocka_unit_test_setup_teardown(setting_the_clock_corrects_this_runs_unsent_messages_and_no_others, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(what_waited_in_memory_reaches_the_disk_when_there_is_one, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_message_in_flight_from_memory_does_not_keep_the_rest_off_the_disk, set_up,
+                                        tear_down),
         cmocka_unit_test_setup_teardown(an_outbox_of_format_1_opens_whole, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_database_takes_only_the_steps_that_it_lacks_and_a_failed_step_changes_nothing,
                                         set_up, tear_down),
