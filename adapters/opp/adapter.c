@@ -34,7 +34,9 @@ static enum status command(void *driver, struct command *command)
 {
     struct chain *chain = driver;
     bool needs_card = command->point || !command->action->offline;
-    enum status status = needs_card && !chain->in_step ? opp_chain_recover(chain) : STATUS_OK;
+    enum status status = opp_coils_end_due(chain);
+    if (status == STATUS_OK && needs_card && !chain->in_step)
+        status = opp_chain_recover(chain);
     if (status != STATUS_OK)
         return status;
     struct card *card = bus_device_context(chain->bus, command->device);
@@ -58,7 +60,7 @@ static void leave(void *driver)
 {
     struct chain *chain = driver;
     if (opp_coils_make_safe(chain) != STATUS_OK)
-        opp_ring_flush(chain->bus, chain->count);
+        opp_ring_flush(chain->bus, opp_chain_reach(chain));
     opp_coils_make_safe(chain);
 }
 

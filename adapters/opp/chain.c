@@ -12,6 +12,14 @@ void opp_chain_doubt(struct chain *chain)
             chain->cards[number]->ready = false;
 }
 
+unsigned opp_chain_reach(const struct chain *chain)
+{
+    unsigned reach = OPP_CARDS;
+    while (reach > 1 && !chain->cards[reach - 1])
+        reach--;
+    return chain->count ? chain->count : reach;
+}
+
 /* This comes before the inventory, which would hide a restart by giving the card its address again. Firmware 2
  * keeps its address, so it may always have restarted. */
 static enum status find_restarted(struct chain *chain)
@@ -79,7 +87,7 @@ static enum status set_up_cards(struct chain *chain)
 enum status opp_chain_recover(struct chain *chain)
 {
     unsigned count;
-    enum status status = opp_ring_flush(chain->bus, chain->count ? chain->count : 1);
+    enum status status = opp_ring_flush(chain->bus, opp_chain_reach(chain));
     opp_coils_note_released(chain);
     if (status == STATUS_OK)
         status = find_restarted(chain);

@@ -67,30 +67,42 @@ static struct opp_drive idle_drive(const struct card *card, const struct coil *c
     return drive;
 }
 
+static void tell_rule(const struct card *card, struct opp_trip *trip, const struct coil *coil, bool rules)
+{
+    unsigned number = (unsigned)coil->settings->number;
+    opp_card_tell(card, trip, opp_kick(0, bit_of(coil)));
+    opp_card_tell(card, trip, opp_set_coil(number, idle_drive(card, coil, rules)));
+    if (!uses_own_input(coil->settings))
+        opp_card_tell(card, trip, opp_link_coil((unsigned)coil->settings->input, number, rules));
+}
+
 /* Only for a coil that has a rule: anything else may be in the middle of a pulse, and needs no change. */
 static void tell_rules(const struct card *card, struct opp_trip *trip, bool rules)
 {
-    for (unsigned number = 0; number < OPP_COILS; number++) {
-        const struct coil *coil = &card->coils.each[number];
-        if (!has_rule(card, coil))
-            continue;
-        opp_card_tell(card, trip, opp_kick(0, bit_of(coil)));
-        opp_card_tell(card, trip, opp_set_coil(number, idle_drive(card, coil, rules)));
-        if (!uses_own_input(coil->settings))
-            opp_card_tell(card, trip, opp_link_coil((unsigned)coil->settings->input, number, rules));
-    }
+    for (unsigned number = 0; number < OPP_COILS; number++)
+        if (has_rule(card, &card->coils.each[number]))
+            tell_rule(card, trip, &card->coils.each[number], rules);
 }
 
 /* ---- Ending a firing ---- */
 
+/* A card that is not ready is not tended; its kick bits were cleared by the recovery that found it so. */
+static usec next_ending(const struct chain *chain)
+{
+    usec due = NEVER;
+    for (unsigned number = 0; number < chain->count; number++) {
+        const struct card *card = chain->cards[number];
+        for (unsigned i = 0; card && card->ready && i < OPP_COILS; i++)
+            if (card->coils.each[i].state != COIL_IDLE)
+                due = sooner(due, card->coils.each[i].until);
+    }
+    return due;
+}
+
 static void schedule_watch(struct chain *chain)
 {
-    usec due = clock_now() + (chain->clears_owed ? CLEAR_AGAIN : CLEAR_ANYWAY);
-    for (unsigned number = 0; number < chain->count; number++)
-        for (unsigned i = 0; chain->cards[number] && i < OPP_COILS; i++)
-            if (chain->cards[number]->coils.each[i].state != COIL_IDLE)
-                due = sooner(due, chain->cards[number]->coils.each[i].until);
-    job_run_at(chain->coil_watch, due);
+    usec clear_at = clock_now() + (chain->clears_owed || !chain->in_step ? CLEAR_AGAIN : CLEAR_ANYWAY);
+    job_run_at(chain->coil_watch, sooner(clear_at, next_ending(chain)));
 }
 
 /* A coil rests at least as long as it was on, so no run of commands keeps it on for more than half the time. */
@@ -123,7 +135,8 @@ static void publish(struct card *card)
         point_set_boolean(card->coils.rules, !card->coils.rules_off);
 }
 
-/* Ends what is due, and clears the kick bit of every coil that is not held. */
+/* Ends what is due, and clears the kick bit of every coil that is not held. Rules that are off are turned off
+ * again, which fires nothing. */
 static enum status tend(struct card *card)
 {
     usec now = clock_now();
@@ -144,6 +157,8 @@ static enum status tend(struct card *card)
         if (opp_has(finished, number)) {
             coil->state = COIL_IDLE;
             opp_card_tell(card, &trip, opp_set_coil(number, idle_drive(card, coil, !card->coils.rules_off)));
+        } else if (card->coils.rules_off && coil->state == COIL_IDLE && has_rule(card, coil)) {
+            tell_rule(card, &trip, coil, false);
         }
     }
     enum status status = opp_card_send(card, &trip);
@@ -170,10 +185,16 @@ enum status opp_coils_watch(void *context)
     return status == STATUS_OK ? STATUS_SENT : status;
 }
 
+enum status opp_coils_end_due(struct chain *chain)
+{
+    enum status status = clock_now() >= next_ending(chain) ? opp_coils_watch(chain) : STATUS_OK;
+    return status_is_final(status) ? status : STATUS_OK;
+}
+
 enum status opp_coils_make_safe(struct chain *chain)
 {
     enum status outcome = STATUS_OK;
-    for (unsigned number = 0; number < chain->count; number++) {
+    for (unsigned number = 0; number < opp_chain_reach(chain); number++) {
         struct opp_trip trip = {0};
         opp_trip_tell(&trip, number, opp_kick(0, UINT16_MAX));
         if (chain->writes && chain->cards[number])
@@ -290,6 +311,7 @@ static enum status set_rules(struct card *card, struct command *command)
     enum status status = opp_card_send(card, &trip);
     /* If it is not known what the card heard, the setup that follows leaves the rules off. */
     card->coils.rules_off = command->number == 0 || status != STATUS_OK;
+    card->chain->clears_owed = CLEARS;
     publish(card);
     schedule_watch(card->chain);
     return status == STATUS_OK ? STATUS_SENT : status;

@@ -121,7 +121,8 @@ unsigned opp_number_in(const struct command *command); /* the n of lamp_n, pulse
 /* chain.c */
 enum status opp_chain_poll(void *chain);
 enum status opp_chain_recover(struct chain *chain);
-void opp_chain_doubt(struct chain *chain); /* every card is to be identified and set up again */
+unsigned opp_chain_reach(const struct chain *chain); /* how many cards may be listening, though none has answered */
+void opp_chain_doubt(struct chain *chain);           /* every card is to be identified and set up again */
 
 /* inputs.c */
 void opp_inputs_ask(const struct card *card, struct opp_trip *trip);
@@ -129,6 +130,7 @@ void opp_inputs_take(struct card *card, const struct opp_question *question);
 
 /* coils.c */
 enum status opp_coils_watch(void *chain);
+enum status opp_coils_end_due(struct chain *chain);   /* for between commands, which go ahead of that job */
 void opp_coils_note_released(struct chain *chain);    /* every kick bit has been cleared */
 enum status opp_coils_make_safe(struct chain *chain); /* that, and no switch fires a coil either */
 

@@ -1,5 +1,6 @@
 """Coils burn. The simulated cards refire and hold for ever, as real ones do."""
 import json
+import time
 
 import pytest
 
@@ -177,3 +178,54 @@ def test_a_dangerous_setup_is_a_mistake(rig):
     assert result.returncode == 2
     for words in ("1ms to 255ms", "would fire coil 1 instead", "hold: 25", "never lets go", "listed twice"):
         assert words in result.stderr
+
+
+def test_a_card_that_is_swapped_during_a_hold_does_not_stop_the_polls_of_the_others(rig):
+    sim = rig.sim("opp")
+    gateway = start(rig, sim, {"serial": card(sim)["serial"], "coils": [MAGNET]}, {})
+    gateway.wait_online("pinball-1")
+    assert gateway.put("pinball-0", "coil_0", True).status == 200
+    sim.ask("feed 200562")
+    sim.ask("flash 0 16777220")
+    until(lambda: "has serial number" in gateway.log)
+    time.sleep(1.5)
+    sim.ask("close 1 8")
+    gateway.wait_value("pinball-1", "input_8", True)
+
+
+def test_holds_left_by_a_kill_end_on_every_card_though_nothing_comes_back(rig):
+    sim = rig.sim("opp")
+    gateway = start(rig, sim, {"coils": [MAGNET]}, {"coils": [MAGNET]})
+    gateway.wait_online("pinball-1")
+    for number in 0, 1:
+        assert gateway.put(f"pinball-{number}", "coil_0", True).status == 200
+    gateway.kill()
+    sim.set(broken=True)
+    assert card(sim, 1)["coils"][0]["on"]
+    gateway.start()
+    until(lambda: not any(card(sim, number)["coils"][0]["on"] for number in (0, 1)))
+
+
+def test_rules_go_off_though_the_card_misses_the_first_word_of_it(rig):
+    sim = rig.sim("opp")
+    gateway = start(rig, sim, {"coils": [{"number": 0, "hold": 100, "rule": "flipper"}]})
+    sim.ask("close 0 0")
+    until(lambda: coil(sim)["on"])
+    sim.ask("deaf 0 4")
+    assert gateway.put("pinball-0", "switch_rules", False).status == 200
+    until(lambda: not coil(sim)["on"])
+
+
+def test_a_hold_ends_between_two_commands_of_a_flood(rig):
+    sim = rig.sim("opp")
+    broker, magnet = rig.broker(), {"number": 0, "hold": 100, "max_hold": "50ms"}
+    client = broker.client()
+    start(rig, sim, {"inputs": [{"number": 9, "mode": "falling"}], "coils": [magnet]}, mqtt=broker)
+    client.wait("busbar/gw/pinball-0/state/coil_0", "false")
+    client.paho.publish("busbar/gw/pinball-0/set/coil_0", "true")
+    for _ in range(12):
+        client.paho.publish("busbar/gw/pinball-0/action/input_mode", '{"input": 9, "mode": "falling"}')
+    until(lambda: len(client.all("busbar/gw/pinball-0/result")) == 13)
+    order = [each.payload if each.topic.endswith("/coil_0") else "result" for each in client.messages
+             if each.topic.endswith(("/state/coil_0", "/result"))]
+    assert order.index("false", order.index("true")) < len(order) - 4, order
