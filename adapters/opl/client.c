@@ -86,6 +86,8 @@ static enum status make_call(struct call *call, json_t **body)
     enum status status = build(call, &request);
     if (status == STATUS_OK)
         status = opl_link_ask(&call->slave->opl->link, &request, is_response, &reply);
+    if (status_is_miss(status))
+        call->slave->unanswered_at = clock_now();
     if (status != STATUS_OK)
         return status;
 

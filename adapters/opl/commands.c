@@ -79,6 +79,10 @@ static enum status set_point(struct opl_slave *slave, struct command *command)
     struct opl_binding binding = *found;
     json_t *value = json_pack("{s:o}", binding.key, wire_value(&binding, command)), *after;
     enum status status = update_and_check(slave, slave->update_method, binding.path, value, &after);
+    if (status_is_miss(status) && binding.runs_down) /* it may hold less than it was given already */
+        status = bus_fail(slave->opl->bus, status,
+                          "%s did not acknowledge the update of %s, which may have been made all the same",
+                          device_id(slave->device), binding.path);
     if (status == STATUS_SENT && json_object_get(after, binding.key) && !binding.runs_down) {
         struct buffer held = {0};
         buffer_add_json(&held, json_incref(json_object_get(after, binding.key)));

@@ -50,9 +50,9 @@ static enum status transmit(struct opl_link *link, const struct opl_frame *frame
 
 /* Nothing in a frame tells a request from a reply, and answering a reply could go on for ever. A request that has
  * crossed one of ours needs no answer either: the slave has taken ours for it. */
-static bool wants_answer(const struct opl_link *link, uint8_t source)
+bool opl_link_may_be_reply(const struct opl_link *link, uint8_t source)
 {
-    return clock_now() > link->told_until || (link->told != source && link->told != OPL_EVERYONE);
+    return clock_now() <= link->told_until && (link->told == source || link->told == OPL_EVERYONE);
 }
 
 static void take_frame(struct opl_link *link, struct exchange *exchange, const struct opl_frame *frame,
@@ -72,7 +72,7 @@ static void take_frame(struct opl_link *link, struct exchange *exchange, const s
     }
     struct opl_frame offered = opl_data(OPL_MASTER, frame->source, NULL, 0);
     link->listener(link->context, frame, &offered);
-    if (offered.size && wants_answer(link, frame->source))
+    if (offered.size && !opl_link_may_be_reply(link, frame->source))
         *answer = offered;
 }
 

@@ -31,6 +31,8 @@ struct opl_link {
 
 enum status opl_link_start(struct opl_link *link); /* each time the port opens */
 
+bool opl_link_may_be_reply(const struct opl_link *link, uint8_t source); /* of a data frame that comes now */
+
 /* Takes what comes until the deadline; with 0, only what has come. */
 enum status opl_link_listen(struct opl_link *link, usec deadline);
 

@@ -7,6 +7,7 @@ import re
 import select
 import struct
 import threading
+import time
 import tty
 
 import pytest
@@ -288,3 +289,28 @@ def test_a_uid_cannot_take_the_id_of_a_card_that_is_yet_to_be_found(wire, rig):
     cards.set(silent=False)
     gateway.wait_online("pin-0")
     assert gateway.get("devices/pin-0")["bus"] == "pin"
+
+
+def test_words_that_look_like_coap_are_requests_and_complaints_about_our_search_are_not(wire, rig):
+    wire.slaves[1] = Slave(b"S1")
+    wire.slaves[1].serve = lambda payload: b"ERR"
+    broker = rig.broker()
+    client = broker.client()
+    gateway = rig.gateway(wire.bus(), mqtt=broker)
+    gateway.wait_online("S1")
+    until(lambda: gateway.bus("link")["errors"].get("stray", 0) >= 2)
+    client.wait("busbar/gw/S1/status", "online")
+    until(lambda: wire.send(framed(1, b"ALARM")) or time.sleep(0.3) or client.all("busbar/gw/S1/event/request"))
+    assert {json.loads(each)["text"] for each in client.all("busbar/gw/S1/event/request")} == {"ALARM"}
+
+
+def test_a_credit_whose_update_is_not_acknowledged_is_not_said_to_have_failed(wire, rig):
+    credit = {"re": 100, "un": 1}
+
+    def serve(code, payload):
+        return (CONTENT, cbor(credit)) if code == GET else credit.update(re=86399)
+    wire.slaves[1] = Slave(b"S1", {"/nx/pc": serve})
+    gateway = rig.gateway(wire.bus(writes=True, maintenance=True))
+    gateway.wait_value("S1", "nx.pc.re")
+    gateway.wait_online("S1")
+    assert "may have been made" in gateway.put("S1", "nx.pc.re", 86400).text
