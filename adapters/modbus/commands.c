@@ -109,6 +109,8 @@ static enum status write_and_confirm(struct modbus_slave *slave, const struct mo
 {
     struct bus *bus = modbus_bus(slave);
     enum status written = modbus_write(&slave->peer, write);
+    if (written == STATUS_REFUSED && slave->peer.exception == MODBUS_STILL_WORKING)
+        written = STATUS_OK;
     if (status_is_miss(written) && !write->sent)
         return bus_fail(bus, written, "nothing was written: %s", bus_problem(bus)->text);
     if (entry && entry->row->write_only)

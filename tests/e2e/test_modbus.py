@@ -1,5 +1,8 @@
 """Modbus: profiles, merged reads, bad lines, commands and the scan."""
+import contextlib
+import socket
 import struct
+import threading
 
 import pytest
 import yaml
@@ -249,3 +252,21 @@ def test_a_point_that_is_taken_out_is_cleared_though_its_slave_is_silent(rig):
     gateway.start()
     until(lambda: "busbar/gw/d/sensor/dropped" in ha.removed)
     assert gateway.online("d") is False and "busbar/gw/d/sensor/kept" not in ha.removed
+
+
+def test_a_write_that_the_device_is_still_working_on_is_read_back(rig):
+    listener, held = rig.enter_context(socket.create_server(("127.0.0.1", rig.free_port()))), [b"\0\1"]
+
+    def serve():
+        with contextlib.suppress(OSError), listener.accept()[0] as peer:
+            while request := peer.recv(12, socket.MSG_WAITALL):
+                if request[7] == 6:
+                    held[0] = request[10:]
+                reply = b"\x01\x86\x05" if request[7] == 6 else b"\x01\x03\x02" + held[0]
+                peer.sendall(request[:4] + len(reply).to_bytes(2, "big") + reply)
+    threading.Thread(target=serve, daemon=True).start()
+    gateway = rig.gateway({"id": "bus", "protocol": "modbus", "port": f"tcp://127.0.0.1:{listener.getsockname()[1]}",
+                           "writes": True, "devices": [{"id": "d", "points": [holding("a", 0, access="write")]}]})
+    gateway.wait_online("d")
+    result = gateway.put("d", "a", 42).json
+    assert (result["status"], result["value"]) == ("confirmed", 42)
