@@ -9,7 +9,7 @@ struct peer {
     struct driver *driver;
     struct nsspcm_module module;
     struct job *poll;
-    bool lacks_status;
+    unsigned polls_without_status; /* in a row */
     struct fault refusal;
     usec output_back;
 };

@@ -3,6 +3,8 @@
 
 #define BUSY_WAIT MS(500)
 
+enum { POLLS_BETWEEN_TRIES = 30 }; /* of a status request that the module keeps refusing */
+
 enum status nsspcm_read(struct peer *peer, uint8_t function, struct nsspcm_message *reply)
 {
     enum status status = nsspcm_ask(peer, function, reply);
@@ -35,10 +37,14 @@ enum status nsspcm_poll(void *context)
     struct bus *bus = peer->driver->bus;
     const char *id = device_id(peer->module.device);
     struct nsspcm_message reply = {0};
-    enum status status = peer->lacks_status ? STATUS_REFUSED : nsspcm_read(peer, NSSPCM_GET_STATUS, &reply);
-    if (status == STATUS_REFUSED && (peer->lacks_status || reply.code == NSSPCM_ILLEGAL_FUNCTION)) {
+    bool skips = peer->polls_without_status >= POINT_MISSES && peer->polls_without_status % POLLS_BETWEEN_TRIES;
+    enum status status = skips ? STATUS_REFUSED : nsspcm_read(peer, NSSPCM_GET_STATUS, &reply);
+    if (status == STATUS_OK)
+        peer->polls_without_status = 0;
+    if (status == STATUS_REFUSED && (skips || reply.code == NSSPCM_ILLEGAL_FUNCTION)) {
+        peer->module.faulty &= !skips; /* its status is unknown by now */
         status = read_separately(peer, &reply);
-        peer->lacks_status = status == STATUS_OK;
+        peer->polls_without_status = status == STATUS_OK ? peer->polls_without_status + 1 : 0;
     }
     if (status == STATUS_REFUSED && reply.code == NSSPCM_BUSY)
         job_run_at(peer->poll, clock_now() + sooner(BUSY_WAIT, bus_settings(bus)->poll));

@@ -223,3 +223,14 @@ def test_a_scan_finds_the_crc_by_pings_and_reads_alone(rig, crc, switches, found
 
     gateway = rig.gateway(bus)
     assert gateway.wait_value("module-07" if "devices" in bus else bus["id"], "mcu_voltage") in range(3280, 3320)
+
+
+def test_a_status_that_is_refused_for_a_while_becomes_unknown_and_then_returns(rig):
+    sim = rig.sim("nsspcm", steady=True)
+    gateway = start(rig, sim, faults={"overload": 0x8000})
+    status = gateway.wait_value("payload", "status")
+    sim.set(has_status=False)
+    until(lambda: gateway.value("payload", "status") is None and gateway.value("payload", "fault_overload") is None)
+    assert gateway.value("payload", "battery_voltage")
+    sim.set(has_status=True)
+    gateway.wait_value("payload", "status", status)
