@@ -24,7 +24,7 @@ struct search {
     uint8_t address;
     struct nsspcm_dialect dialect;
     struct nsspcm_fit fit;
-    bool echo, present[256];
+    bool echo, echo_owed, present[256];
     uint8_t request[NSSPCM_REQUEST_SIZE], reply[NSSPCM_LONGEST_FRAME];
     size_t reply_size;
     unsigned large[2]; /* words too large to be counts, when read high byte first and low byte first */
@@ -45,26 +45,38 @@ static struct cut cut_unchecked(const uint8_t *bytes, size_t count, const void *
 static enum status send_request(struct search *search, uint8_t address, uint8_t function, uint8_t check)
 {
     memcpy(search->request, (const uint8_t[]){address, function, check}, sizeof search->request);
+    search->echo_owed = search->echo;
     enum status status = bus_sleep(search->bus, bus_quiet_since(search->bus) + nsspcm_gap(search->bus) - clock_now());
     return status == STATUS_OK ? bus_send(search->bus, search->request, sizeof search->request) : status;
 }
 
-/* An exception serves as well as a reply. */
+static bool is_echo(const struct search *search, struct frame frame)
+{
+    return search->echo && frame.size == NSSPCM_REQUEST_SIZE && memcmp(frame.bytes, search->request, frame.size) == 0;
+}
+
+/* An exception serves as well as a reply. An echo is always waited for: during the next try it would look like one. */
 static enum status await_reply(struct search *search, bool patiently)
 {
     usec timeout = bus_settings(search->bus)->timeout;
     uint8_t function = search->request[1], wanted = function == NSSPCM_PING ? NSSPCM_PING_RESPONSE : function;
-    usec deadline =
-        bus_reply_deadline(search->bus, nsspcm_size(wanted)) - (patiently ? 0 : timeout - timeout / TRIES_PER_TIMEOUT);
-    struct frame frame;
-    enum status status;
-    while ((status = bus_receive(search->bus, cut_unchecked, search, deadline, &frame)) == STATUS_OK)
-        if (frame.size == nsspcm_size(frame.bytes[1]) &&
-            (frame.bytes[1] == wanted || frame.bytes[1] == (function | NSSPCM_EXCEPTION))) {
+    usec latest = bus_reply_deadline(search->bus, nsspcm_size(wanted));
+    usec soonest = latest - (patiently ? 0 : timeout - timeout / TRIES_PER_TIMEOUT);
+    for (bool answered = false; !answered || search->echo_owed;) {
+        struct frame frame;
+        enum status status =
+            bus_receive(search->bus, cut_unchecked, search, search->echo_owed ? latest : soonest, &frame);
+        if (status != STATUS_OK)
+            return answered && status == STATUS_TIMEOUT ? STATUS_OK : status;
+        if (is_echo(search, frame)) {
+            search->echo_owed = false;
+        } else if (frame.size == nsspcm_size(frame.bytes[1]) &&
+                   (frame.bytes[1] == wanted || frame.bytes[1] == (function | NSSPCM_EXCEPTION))) {
             memcpy(search->reply, frame.bytes, search->reply_size = frame.size);
-            break;
+            answered = true;
         }
-    return status;
+    }
+    return STATUS_OK;
 }
 
 static enum status try_check(struct search *search, uint8_t function, uint8_t check, bool patiently)
@@ -78,9 +90,10 @@ static enum status detect_echo(struct search *search)
 {
     uint8_t address = search->address;
     search->address = NSSPCM_BROADCAST;
+    search->echo = false;
     enum status status = bus_drain(search->bus, nsspcm_gap(search->bus));
     if (status == STATUS_OK)
-        status = try_check(search, NSSPCM_PING_RESPONSE, 0xFF, false);
+        status = try_check(search, NSSPCM_PING_RESPONSE, 0xFF, true);
     search->address = address;
     search->echo = status == STATUS_OK && memcmp(search->reply, search->request, NSSPCM_REQUEST_SIZE) == 0;
     return status == STATUS_TIMEOUT ? STATUS_OK : status;

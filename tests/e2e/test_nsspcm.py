@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from harness import holds, until
+from harness.link import Link
 from harness.waiting import PATIENCE
 
 ALERTS = "busbar/gw/payload/event/alert"
@@ -223,6 +224,13 @@ def test_a_scan_finds_the_crc_by_pings_and_reads_alone(rig, crc, switches, found
 
     gateway = rig.gateway(bus)
     assert gateway.wait_value("module-07" if "devices" in bus else bus["id"], "mcu_voltage") in range(3280, 3320)
+
+
+def test_a_scan_sees_an_echo_that_takes_longer_than_a_try(rig):
+    link = Link(rig, int(rig.sim("nsspcm", tcp=True, paced=False, echo=True).port.rsplit(":", 1)[1]))
+    link.bytes_per_second = 200
+    result = rig.run("scan", "nsspcm", f"tcp://127.0.0.1:{link.port}", "timeout=400ms")
+    assert "echo: true" in result.stdout, result.stderr
 
 
 def test_a_status_that_is_refused_for_a_while_becomes_unknown_and_then_returns(rig):
