@@ -111,6 +111,7 @@ static enum status run_command(void *driver, struct command *command)
     return query->run(inverter, command);
 }
 
+/* The time may not do for every inverter, and replies may not come; so each first gets the one write that matters. */
 static void leave(void *driver)
 {
     struct rct *rct = driver;
@@ -118,8 +119,12 @@ static void leave(void *driver)
     rct->link.spacing = sooner(rct->link.spacing, LEAVING_SPACING);
     rct->link.timeout = sooner(rct->link.timeout, LEAVING_TIMEOUT);
     for (size_t i = 0; i < rct->inverter_count; i++)
-        if (device_is_online(rct->inverters[i].device))
-            rct_override_end(&rct->inverters[i], NEVER);
+        rct_override_drop(&rct->inverters[i], 1);
+    for (size_t i = 0; i < rct->inverter_count; i++) {
+        struct inverter *inverter = &rct->inverters[i];
+        if (!device_is_online(inverter->device) || rct_override_end(inverter, NEVER) != STATUS_OK)
+            rct_override_drop(inverter, RCT_COPIES_IN_HASTE);
+    }
 }
 
 static void destroy(void *driver)

@@ -36,7 +36,7 @@ struct round {
 
 enum override_mode { OVERRIDE_NORMAL, OVERRIDE_CHARGE, OVERRIDE_DISCHARGE, OVERRIDE_HOLD, OVERRIDE_IN_DOUBT };
 
-enum { OVERRIDE_SETTINGS = 3 };
+enum { OVERRIDE_SETTINGS = 3, RCT_COPIES_IN_HASTE = 5 /* of a write that there is no time to read back */ };
 
 struct override {
     enum override_mode mode; /* unless it is normal, `earlier` is on the disk and waits to be put back */
@@ -93,6 +93,7 @@ usec rct_period(const struct rct *rct, enum rct_tier tier);
 
 /* Writes until it reads back, unless the inverter holds `raw` already. */
 enum status rct_write(struct inverter *inverter, struct source *source, double raw, usec deadline);
+enum status rct_write_blindly(struct inverter *inverter, const struct rct_object *object, double raw, unsigned copies);
 enum status rct_set_point(struct inverter *inverter, struct command *command);
 
 /* override.c */
@@ -104,6 +105,7 @@ bool rct_override_holds(const struct inverter *inverter, uint32_t object);
 bool rct_is_override(const struct inverter *inverter, const struct command *command);
 enum status rct_override_command(struct inverter *inverter, struct command *command);
 enum status rct_override_end(struct inverter *inverter, usec deadline);
+void rct_override_drop(struct inverter *inverter, unsigned copies); /* only the strategy, and not read back */
 
 /* queries.c */
 

@@ -65,6 +65,38 @@ static void enter(struct inverter *inverter, enum override_mode mode, usec until
     rct_override_show(inverter);
 }
 
+/* What is going to be written back must not be a spike, or a late reply. */
+static enum status read_until_steady(struct inverter *inverter, struct source *source)
+{
+    double before = NAN;
+    for (int readings = 0; readings <= TRIES; readings++) {
+        enum status status = rct_read(inverter, source, TRIES);
+        if (status != STATUS_OK || (source->valid && source->raw == before))
+            return status;
+        before = source->raw;
+    }
+    return bus_fail(inverter->rct->bus, STATUS_REFUSED, "the readings of %s are implausible or disagree; try again",
+                    source->object->point.id);
+}
+
+/* The owner may have chosen another strategy while nobody was looking. If that cannot be read, ours is undone. */
+static void keep_owners_strategy(struct inverter *inverter)
+{
+    struct source *strategy = rct_source(inverter, RCT_STRATEGY);
+    double *earlier = &inverter->override.earlier[STRATEGY];
+    bool other = rct_read(inverter, strategy, 1) == STATUS_OK && strategy->raw != RCT_STRATEGY_EXTERNAL &&
+                 strategy->raw != *earlier;
+    if (other && read_until_steady(inverter, strategy) == STATUS_OK && strategy->raw != RCT_STRATEGY_EXTERNAL)
+        *earlier = strategy->raw;
+}
+
+void rct_override_drop(struct inverter *inverter, unsigned copies)
+{
+    const struct override *override = &inverter->override;
+    if (override->mode != OVERRIDE_NORMAL && override->mode != OVERRIDE_IN_DOUBT)
+        rct_write_blindly(inverter, rct_source(inverter, RCT_STRATEGY)->object, override->earlier[STRATEGY], copies);
+}
+
 /* The strategy is looked at again at the end. After a stall, its first reading may be a late reply from before the
  * override; replies keep their order, so the last cannot be. */
 enum status rct_override_end(struct inverter *inverter, usec deadline)
@@ -72,6 +104,8 @@ enum status rct_override_end(struct inverter *inverter, usec deadline)
     struct override *override = &inverter->override;
     if (override->mode == OVERRIDE_NORMAL)
         return STATUS_OK;
+    if (!inverter->rct->leaving)
+        keep_owners_strategy(inverter);
     for (size_t step = 0; step <= OVERRIDE_SETTINGS; step++) {
         size_t i = step % OVERRIDE_SETTINGS;
         enum status status = rct_write(inverter, rct_source(inverter, objects[i]), override->earlier[i], deadline);
@@ -135,12 +169,26 @@ static enum status check_battery(struct inverter *inverter)
                     state->object->point.choices[(int)state->value]);
 }
 
+static void recall_earlier(struct inverter *inverter)
+{
+    char key[KEY_SIZE];
+    double *earlier = inverter->override.earlier;
+    json_t *record = bus_recall(inverter->rct->bus, key_of(inverter, "earlier", key));
+    if (json_unpack(record, "{s:F, s:F, s:F}", "strategy", &earlier[STRATEGY], "grid_charging", &earlier[GRID_CHARGING],
+                    "setpoint", &earlier[SETPOINT]) == 0) {
+        log_warning(device_id(inverter->device),
+                    "a battery override was left running; it is undone when the inverter answers");
+        enter(inverter, OVERRIDE_IN_DOUBT, 0);
+    }
+    json_decref(record);
+}
+
 static enum status save_earlier(struct inverter *inverter)
 {
     double *earlier = inverter->override.earlier;
     for (size_t i = 0; i < OVERRIDE_SETTINGS; i++) {
         struct source *source = rct_source(inverter, objects[i]);
-        enum status status = rct_read(inverter, source, TRIES);
+        enum status status = read_until_steady(inverter, source);
         if (status != STATUS_OK)
             return status;
         earlier[i] = source->raw;
@@ -171,6 +219,8 @@ static enum status apply(struct inverter *inverter, enum override_mode mode, dou
 /* One that follows another keeps the settings from before the first. One that fails half way is undone. */
 static enum status begin(struct inverter *inverter, enum override_mode mode, double power, usec until, usec deadline)
 {
+    if (inverter->override.mode == OVERRIDE_NORMAL)
+        recall_earlier(inverter); /* the disk may not have been readable at the start */
     if (mode == OVERRIDE_NORMAL)
         return rct_override_end(inverter, deadline);
     enum status status = check_battery(inverter);
@@ -287,14 +337,5 @@ void rct_override_recall(struct inverter *inverter)
     json_unpack(preferences, "{s:F, s:F}", "power", &override->power, "duration", &override->duration);
     override->power = fmin(override->power, (double)inverter->rct->settings->max_battery_power);
     json_decref(preferences);
-
-    double *earlier = override->earlier;
-    json_t *record = bus_recall(bus, key_of(inverter, "earlier", key));
-    if (json_unpack(record, "{s:F, s:F, s:F}", "strategy", &earlier[STRATEGY], "grid_charging", &earlier[GRID_CHARGING],
-                    "setpoint", &earlier[SETPOINT]) == 0) {
-        log_warning(device_id(inverter->device),
-                    "a battery override was left running; it is undone when the inverter answers");
-        enter(inverter, OVERRIDE_IN_DOUBT, 0);
-    }
-    json_decref(record);
+    recall_earlier(inverter);
 }

@@ -4,18 +4,21 @@
 
 #include "adapters/rct/driver.h"
 
-enum { MOST_WRITES = 30, MOST_MISSES = 3, COPIES_IN_HASTE = 5 };
+enum { MOST_WRITES = 30, MOST_MISSES = 3 };
 
 #define SAME 1e-4 /* a tenth of the finest step of a setting, and more than a float's rounding */
 
-static enum status send_write(struct inverter *inverter, const struct rct_object *object, double raw)
+enum status rct_write_blindly(struct inverter *inverter, const struct rct_object *object, double raw, unsigned copies)
 {
     uint8_t bytes[4];
     struct writer payload = writer_of(bytes, sizeof bytes);
     rct_write_number(&payload, object->type, raw);
     inverter->rct->link.behind = true; /* if it is answered, the reply to the read-back is left over */
-    return rct_tell(&inverter->rct->link,
-                    &(struct rct_frame){RCT_WRITE, inverter->address, object->id, bytes, payload.at});
+    enum status status = STATUS_OK;
+    while (status == STATUS_OK && copies--)
+        status = rct_tell(&inverter->rct->link,
+                          &(struct rct_frame){RCT_WRITE, inverter->address, object->id, bytes, payload.at});
+    return status;
 }
 
 /* The next in turn of the objects that are read only once, so that no reply about it is likely to be on its way. */
@@ -80,9 +83,8 @@ enum status rct_write(struct inverter *inverter, struct source *source, double r
             bus_count(inverter->rct->bus, "lost_write");
 
         /* At shutdown there is no time to read back after each of several lost writes. */
-        unsigned copies = writes++ && inverter->rct->leaving ? COPIES_IN_HASTE : 1;
-        while (status == STATUS_OK && copies--)
-            status = send_write(inverter, source->object, raw);
+        unsigned copies = writes++ && inverter->rct->leaving ? RCT_COPIES_IN_HASTE : 1;
+        status = rct_write_blindly(inverter, source->object, raw, copies);
         if (status != STATUS_OK)
             return status;
     }

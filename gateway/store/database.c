@@ -2,8 +2,10 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/buffer.h"
 #include "base/clock.h"
 #include "base/log.h"
 
@@ -58,6 +60,14 @@ static enum status read_version(struct database *database, int *version, struct 
     return status;
 }
 
+static int newest_version(const struct database_format *format)
+{
+    int newest = 0;
+    while (format->steps[newest])
+        newest++;
+    return newest;
+}
+
 static enum status migrate(struct database *database, const char *const *steps, int version, struct problem *problem)
 {
     enum status status = STATUS_OK;
@@ -72,9 +82,7 @@ static enum status migrate(struct database *database, const char *const *steps, 
 static enum status prepare_file(struct database *database, const struct database_format *format,
                                 struct problem *problem)
 {
-    int version, newest = 0;
-    while (format->steps[newest])
-        newest++;
+    int version, newest = newest_version(format);
     sqlite3_busy_timeout(database->handle, BUSY_TIMEOUT_MS);
     sqlite3_db_config(database->handle, SQLITE_DBCONFIG_LOOKASIDE, NULL, 0, 0);
     if (format->exclusive)
@@ -114,6 +122,31 @@ enum status database_open(struct database *database, const char *path, const str
 {
     enum status status = open_once(database, path, format, problem);
     return database->corrupt ? open_once(database, path, format, problem) : status;
+}
+
+/* With no locks and the log's index in memory, nothing is written. A missing log cannot be made, nor is it needed. */
+enum status database_open_to_read(struct database *database, const char *path, const struct database_format *format,
+                                  struct problem *problem)
+{
+    struct buffer uri = {0};
+    char *log = alloc_format("%s-wal", path);
+    buffer_add_text(&uri, "file:");
+    for (const char *at = path; *at; at++)
+        buffer_add_format(&uri, "%%%02X", (unsigned char)*at);
+    buffer_add_text(&uri, access(log, F_OK) == 0 ? "?vfs=unix-none" : "?immutable=1");
+
+    *database = (struct database){.path = path};
+    int flags = SQLITE_OPEN_READONLY | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, version;
+    enum status status = database_check(database, sqlite3_open_v2(uri.bytes, &database->handle, flags, NULL), problem);
+    if (status == STATUS_OK)
+        status = database_run(database, "PRAGMA locking_mode = EXCLUSIVE", problem);
+    if (status == STATUS_OK)
+        status = read_version(database, &version, problem);
+    if (status == STATUS_OK && version != newest_version(format))
+        status = fail(problem, STATUS_IO, "%s has format %d", path, version);
+    buffer_free(&uri);
+    free(log);
+    return status;
 }
 
 bool database_rename(const char *from, const char *to)

@@ -26,6 +26,10 @@ struct database {
 enum status database_open(struct database *database, const char *path, const struct database_format *format,
                           struct problem *problem);
 
+/* For a disk that takes no writes. Nothing else may have the file open. Close it whether or not this succeeds. */
+enum status database_open_to_read(struct database *database, const char *path, const struct database_format *format,
+                                  struct problem *problem);
+
 /* Finalise the statements first. Sets the file aside if it has proved damaged. */
 void database_close(struct database *database);
 

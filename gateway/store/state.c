@@ -70,6 +70,16 @@ static enum status open_and_load(struct state_store *store, struct problem *prob
     return status;
 }
 
+/* A full or read-only disk must not hide what is still to be undone, such as a battery override. */
+static void load_without_writing(struct state_store *store)
+{
+    struct problem unused;
+    if (database_open_to_read(&store->database, store->path, &format, &unused) == STATUS_OK)
+        read_rows(store, "SELECT key, value FROM state", &unused);
+    store->database.corrupt = false; /* that is for the next real opening to find */
+    database_close(&store->database);
+}
+
 static enum status write_change(struct database *database, const char *key, const char *value, struct problem *problem)
 {
     sqlite3_stmt *statement = NULL;
@@ -151,6 +161,8 @@ struct state_store *state_store_start(struct core *core, const char *data_dir)
 
     struct problem problem;
     note_outcome(store, open_and_load(store, &problem), &problem);
+    if (!store->database.handle)
+        load_without_writing(store);
     memory_attach(core_memory(core), &store->worker);
     parts_add(core_parts(core), &store->part);
     worker_start(&store->worker, "state", run, store);

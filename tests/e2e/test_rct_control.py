@@ -137,7 +137,7 @@ def test_an_override_is_undone_at_the_start_after_a_kill(rig):
 def test_an_override_that_fails_half_way_or_will_not_end_is_not_given_up(rig):
     sim, gateway = start(rig)
     gateway.wait_value("pv", "soc_strategy")
-    sim.ask(f"next {STRATEGY} {'05 ' * 2}00ffff 00ffff 00ffff")
+    sim.ask(f"next {STRATEGY} {'05 ' * 3}00ffff 00ffff 00ffff")
     assert gateway.act("pv", "override", mode="charge").status == 502
     gateway.wait_value("pv", "override_mode", "normal")
     assert settings(sim) == EARLIER and f"{GRID_CHARGING}=01" in sim.ask("writes")
@@ -157,7 +157,7 @@ def test_a_late_reply_from_before_the_override_does_not_pass_for_its_end(rig):
     gateway = connect(rig, sim, writes=True, **ONCE)
     until(lambda: not lacking(gateway))
     result(gateway.act("pv", "override", mode="hold"))
-    sim.ask(f"next {STRATEGY} {EARLIER[STRATEGY]}")
+    sim.ask(f"next {STRATEGY} {EARLIER[STRATEGY]} {EARLIER[STRATEGY]}")
     result(gateway.act("pv", "override", mode="normal"))
     assert settings(sim) == EARLIER
 
@@ -168,3 +168,50 @@ def test_a_strategy_chosen_in_the_app_ends_the_override_and_stands(rig):
     sim.ask(f"put {STRATEGY} 04")
     gateway.wait_value("pv", "override_mode", "normal")
     assert settings(sim) == {**EARLIER, STRATEGY: "04"}
+
+
+def test_a_strategy_chosen_while_the_gateway_was_dead_stands(rig):
+    sim, gateway = start(rig)
+    result(gateway.act("pv", "override", mode="charge"))
+    gateway.kill()
+    sim.ask(f"put {STRATEGY} 04")
+    gateway.start()
+    gateway.wait_value("pv", "override_mode", "normal")
+    assert settings(sim) == {**EARLIER, STRATEGY: "04"}
+
+
+def test_a_spike_is_not_kept_as_an_earlier_setting(rig):
+    sim = simulate(rig, EARLIER)
+    gateway = connect(rig, sim, writes=True, **ONCE)
+    until(lambda: not lacking(gateway))
+    sim.ask(f"next {SETPOINT} {f32(-5e6)}")
+    for mode in "hold", "normal":
+        result(gateway.act("pv", "override", mode=mode))
+    assert settings(sim) == EARLIER
+
+
+def test_an_override_is_undone_after_a_kill_though_the_disk_is_full(rig):
+    sim, gateway = start(rig)
+    result(gateway.act("pv", "override", mode="charge"))
+    gateway.kill()
+    gateway.command = ["prlimit", "--fsize=16000", *gateway.command]
+    gateway.start()
+    until(lambda: settings(sim) == EARLIER)
+    assert "warning state" in gateway.log
+
+
+def test_shutdown_ends_the_override_of_every_inverter_of_a_plant_though_no_reply_comes(rig):
+    sim, members = simulate(rig, members=2), {"a": 0, "b": 0x01020304, "c": 0x01020305}
+    devices = [{"id": id, **({"address": address} if address else {})} for id, address in members.items()]
+    gateway = rig.gateway(sim.bus("pv", writes=True, devices=devices, **{**QUICK, **ONCE}))
+
+    def strategies():
+        return [sim.ask(f"get {STRATEGY}@{address:08X}") for address in members.values()]
+    earlier = strategies()
+    for id in members:
+        gateway.wait_value(id, "override_mode", "normal")
+        result(gateway.act(id, "override", mode="charge"))
+    assert strategies() == ["02"] * 3 != earlier
+    sim.set(lost_replies=1)
+    gateway.stop()
+    assert strategies() == earlier
