@@ -226,7 +226,8 @@ static bool is_key_of(const struct option_table *table, const char *key, struct 
 static void complain_of_key(struct loader *loader, const struct node *key, const struct option_table *table,
                             const char *suggestion)
 {
-    int length = (int)strcspn(key->text, ":="); /* what follows may be a secret */
+    bool is_misspelt = suggestion && strlen(key->text) <= strlen(suggestion) + 1; /* as "data dir" is */
+    int length = (int)strcspn(key->text, is_misspelt ? ":=" : ":= \t");           /* what follows may be a secret */
     struct buffer known = {0};
     for (const struct option *option = table->options; option->key; option++)
         buffer_add_format(&known, "%s%s", known.size ? ", " : "", option->key);

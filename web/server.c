@@ -1,6 +1,7 @@
 /* libmicrohttpd's daemon, and the life of a request in it. */
 #include "web/server.h"
 
+#include <arpa/inet.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -232,6 +233,19 @@ static enum status open_server(struct server *server, struct problem *problem)
     return start_daemon(server, fd, problem); /* which owns the socket even if it fails */
 }
 
+static bool is_one_address(const char *host)
+{
+    struct in6_addr address = {0};
+    return (inet_pton(AF_INET, host, &address) == 1 || inet_pton(AF_INET6, host, &address) == 1) &&
+           !IN6_IS_ADDR_UNSPECIFIED(&address);
+}
+
+static bool may_overlap(const struct endpoint *a, const struct endpoint *b)
+{
+    return a->port == b->port &&
+           (!is_one_address(a->host) || !is_one_address(b->host) || strcmp(a->host, b->host) == 0);
+}
+
 enum status server_check(const struct server *running, const struct http_settings *settings, struct problem *problem)
 {
     struct server trial = {.settings = settings};
@@ -239,7 +253,7 @@ enum status server_check(const struct server *running, const struct http_setting
     if (!settings->enabled)
         return STATUS_OK;
     enum status status = http_address(settings->listen, &trial.endpoint, problem);
-    if (running && running->endpoint.port == trial.endpoint.port)
+    if (running && may_overlap(&running->endpoint, &trial.endpoint))
         trial.endpoint.port = 0; /* the port is ours, and only the address is in doubt */
     if (status == STATUS_OK)
         status = net_listen(&trial.endpoint, &fd, problem);

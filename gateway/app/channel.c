@@ -1,5 +1,6 @@
 #include "app/channel.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
@@ -86,11 +87,22 @@ void channel_write(struct channel *channel, const char *bytes, size_t count)
     }
 }
 
+/* GnuTLS says "again" after a session ticket, and also when the socket's time is up, which errno then shows. */
+static ssize_t read_securely(gnutls_session_t tls, char *bytes, size_t size)
+{
+    ssize_t count;
+    do {
+        errno = 0;
+        count = gnutls_record_recv(tls, bytes, size);
+    } while (count == GNUTLS_E_AGAIN && errno != EAGAIN);
+    return count;
+}
+
 bool channel_read(struct channel *channel, struct buffer *into)
 {
     char piece[16384];
     ssize_t count =
-        channel->tls ? gnutls_record_recv(channel->tls, piece, sizeof piece) : read(channel->fd, piece, sizeof piece);
+        channel->tls ? read_securely(channel->tls, piece, sizeof piece) : read(channel->fd, piece, sizeof piece);
     if (count > 0)
         buffer_add(into, piece, (size_t)count);
     return count > 0;

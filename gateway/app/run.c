@@ -152,8 +152,9 @@ static void reload(struct runner *runner, const struct askers *askers)
         gateway_apply(runner->gateway, settings);
         answer_all(askers, STATUS_OK, NULL);
         if (gateway_apply_http(runner->gateway, settings, &problem) != STATUS_OK)
-            log_warning("reload", "%s", problem.text);
-        log_info("reload", "%s is applied", runner->path);
+            log_warning("reload", "%s is applied, but for its http section: %s", runner->path, problem.text);
+        else
+            log_info("reload", "%s is applied", runner->path);
     }
     settings_release(settings);
     buffer_free(&mistakes);

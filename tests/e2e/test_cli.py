@@ -2,12 +2,16 @@ import json
 import pathlib
 import re
 import shlex
+import socket
+import ssl
 import subprocess
+import threading
 import urllib.request
 
 import pytest
 
 from harness import until
+from harness.certificates import Authority
 from harness.devices import controller, solar
 from harness.process import OwnProcess
 
@@ -110,3 +114,19 @@ def test_without_mosquitto_the_demo_serves_http_and_says_why(rig):
     demo, url = start_demo(rig, PATH=str(rig.folder))
     assert re.search("No MQTT +mosquitto is not installed", demo.log)
     assert json.load(urllib.request.urlopen(url))["devices"]
+
+
+def test_the_commands_work_through_a_proxy_that_sends_tls_session_tickets(rig):
+    gateway, authority, context = rig.gateway(), Authority(rig.folder), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*authority.issue("proxy"))
+    listener = rig.enter_context(socket.create_server(("127.0.0.1", rig.free_port())))
+
+    def relay():
+        with context.wrap_socket(listener.accept()[0], server_side=True) as near:
+            with socket.create_connection(("127.0.0.1", gateway.port)) as far:
+                far.sendall(near.recv(9999))
+                while piece := far.recv(9999):
+                    near.sendall(piece)
+    threading.Thread(target=relay, daemon=True).start()
+    result = rig.run("health", "--url", f"https://127.0.0.1:{listener.getsockname()[1]}", "--ca-file", authority.cert)
+    assert (result.returncode, result.stdout) == (0, "ok\n"), result.stderr

@@ -100,3 +100,10 @@ def test_the_examples_pass_both_the_check_and_the_schema(rig):
         validator.validate(yaml.safe_load(example.read_text()))
     for right, wrong in [("port:", "prot:"), ("10s", "10"), ("pli", "ply"), ("2400", "fast"), ("baud", "devices")]:
         assert not validator.is_valid(yaml.safe_load(CLEAN.replace(right, wrong))), wrong
+
+
+def test_a_secret_whose_colon_is_missing_is_not_shown(rig):
+    file = rig.folder / "busbar.yaml"
+    file.write_text("http: {token s3cr3t-s3cr3t-s3cr3t}\n")
+    message = rig.run("check", "-c", file).stderr
+    assert "write a colon" in message and "s3cr3t" not in message

@@ -165,3 +165,11 @@ def test_live_service_goes_on_with_no_usable_data_folder(rig):
     gateway = rig.gateway(solar(controller(rig)), gateway={"data_dir": str(rig.folder / "file/data")})
     gateway.wait_value("solar", "battery_voltage", 25.6)
     assert "data_dir" in state_fault(gateway) and gateway.request("GET", "/healthz").status == 200
+
+
+def test_a_reload_to_another_programs_address_on_the_same_port_is_refused(rig):
+    gateway = rig.gateway()
+    rig.enter_context(socket.create_server(("127.0.0.2", gateway.port)))
+    gateway.config["http"]["listen"] = f"127.0.0.2:{gateway.port}"
+    gateway.write_config()
+    assert gateway.request("POST", "reload").status == 422
