@@ -1,3 +1,4 @@
+import concurrent.futures
 import json
 import os
 import pathlib
@@ -138,6 +139,24 @@ def test_certificates_and_the_acl_keep_each_gateway_to_its_own_topics(rig):
     start("shed", holder="shed")
     until(lambda: len(collector.values()) > 10)
     holds(lambda: {json.loads(line)["gateway"] for line in collector.lines()} == {"shed"}, 0.3)
+
+
+def test_a_tls_connection_is_left_cleanly_at_exit(rig):
+    """Paho's thread ends at the same moment as the process, so it takes many tries to show a race."""
+    authority = Authority(rig.folder)
+    url = f"mqtts://127.0.0.1:{rig.broker(authority.broker_settings()).port}"
+
+    def connect_and_stop(number):
+        command = [rig.program, "collect", url, "--ca-file", authority.cert, "--client-id", f"c{number}"]
+        collector = OwnProcess(command, rig.folder / f"collect-{number}.log", rig.env)
+        collector.launch()
+        try:
+            collector.wait_log("connected to")
+        finally:
+            status = collector.stop()
+        return status
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(connect_and_stop, range(40))) == {0}
 
 
 def test_collect_ends_when_its_reader_has_gone(rig):
