@@ -77,7 +77,7 @@ struct opl_slave {
     bool retried;
 
     bool speaks_coap;
-    usec unanswered_at;           /* when a CoAP request last went so; 0 if none has */
+    usec unanswered_at;           /* of the latest CoAP request that got no response, or 0 */
     enum coap_code update_method; /* the one that last worked */
     struct opl_search search;
     size_t resource_count, binding_count;

@@ -225,8 +225,8 @@ static enum status save(struct outbox *outbox, struct problem *problem)
 /* Deleting rows needs room too, so a backlog that has filled the disk and then been sent goes with its file. */
 static void give_room_back(struct outbox *outbox)
 {
-    if (is_open(outbox) && !outbox->ledger.messages && outbox->most_bytes > WORTH_DELETING_BYTES &&
-        database_delete(outbox->path))
+    bool all_sent = outbox->acknowledged == outbox->ledger.next_row - 1;
+    if (is_open(outbox) && all_sent && outbox->most_bytes > WORTH_DELETING_BYTES && database_delete(outbox->path))
         outbox_file_close(&outbox->file);
 }
 
