@@ -230,7 +230,7 @@ const struct simulator opp_simulator = {
     .controls = controls,
     .destroy = free,
     .demo = {"pinball", "play=true",
-             "devices: ["
+             "timeout: 1s, devices: [" /* the cards share a machine that may be busy */
              "{name: Lower playfield,"
              " inputs: [{number: 0, name: Left button}, {number: 1, name: Right button}, {number: 2, name: Slingshot},"
              " {number: 8, name: Outhole}, {number: 9, name: Spinner, mode: falling}],"
