@@ -30,12 +30,17 @@ struct search {
     unsigned large[2]; /* words too large to be counts, when read high byte first and low byte first */
 };
 
+static bool starts_with_request(const struct search *search, const uint8_t *bytes, size_t count)
+{
+    return count >= NSSPCM_REQUEST_SIZE && memcmp(bytes, search->request, NSSPCM_REQUEST_SIZE) == 0;
+}
+
 /* By length alone, since the CRC is not known yet. */
 static struct cut cut_unchecked(const uint8_t *bytes, size_t count, const void *context)
 {
     const struct search *search = context;
     size_t size = count < 2 ? NSSPCM_REQUEST_SIZE : nsspcm_size(bytes[1]);
-    if (search->echo && count >= NSSPCM_REQUEST_SIZE && memcmp(bytes, search->request, NSSPCM_REQUEST_SIZE) == 0)
+    if (search->echo && starts_with_request(search, bytes, count))
         size = NSSPCM_REQUEST_SIZE;
     if (!size || bytes[0] > NSSPCM_LAST_ADDRESS || (search->address && bytes[0] != search->address))
         return (struct cut){CUT_NOISE, 1};
@@ -48,11 +53,6 @@ static enum status send_request(struct search *search, uint8_t address, uint8_t 
     search->echo_owed = search->echo;
     enum status status = bus_sleep(search->bus, bus_quiet_since(search->bus) + nsspcm_gap(search->bus) - clock_now());
     return status == STATUS_OK ? bus_send(search->bus, search->request, sizeof search->request) : status;
-}
-
-static bool is_echo(const struct search *search, struct frame frame)
-{
-    return search->echo && frame.size == NSSPCM_REQUEST_SIZE && memcmp(frame.bytes, search->request, frame.size) == 0;
 }
 
 /* An exception serves as well as a reply. An echo is always waited for: during the next try it would look like one. */
@@ -68,7 +68,7 @@ static enum status await_reply(struct search *search, bool patiently)
             bus_receive(search->bus, cut_unchecked, search, search->echo_owed ? latest : soonest, &frame);
         if (status != STATUS_OK)
             return answered && status == STATUS_TIMEOUT ? STATUS_OK : status;
-        if (is_echo(search, frame)) {
+        if (search->echo && starts_with_request(search, frame.bytes, frame.size)) {
             search->echo_owed = false;
         } else if (frame.size == nsspcm_size(frame.bytes[1]) &&
                    (frame.bytes[1] == wanted || frame.bytes[1] == (function | NSSPCM_EXCEPTION))) {
@@ -95,7 +95,7 @@ static enum status detect_echo(struct search *search)
     if (status == STATUS_OK)
         status = try_check(search, NSSPCM_PING_RESPONSE, 0xFF, true);
     search->address = address;
-    search->echo = status == STATUS_OK && memcmp(search->reply, search->request, NSSPCM_REQUEST_SIZE) == 0;
+    search->echo = status == STATUS_OK && starts_with_request(search, search->reply, search->reply_size);
     return status == STATUS_TIMEOUT ? STATUS_OK : status;
 }
 
