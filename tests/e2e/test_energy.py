@@ -67,8 +67,7 @@ def test_a_counter_taken_over_from_the_device_goes_on_from_its_level_and_ignores
     level = gateway.wait_value("d", "solar_energy")
     power["register"] = 9
     del bus["devices"][0]["points"][1]
-    gateway.write_config()
-    assert gateway.request("POST", "reload").status == 200
+    assert gateway.reload().status == 200
     until(lambda: gateway.point("d", "solar_energy").get("uri", "").startswith("energy://"))
     assert gateway.wait_value("d", "solar_energy") == level > 0
     assert gateway.value("d", "solar_power") > 1e6

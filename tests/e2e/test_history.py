@@ -1,6 +1,5 @@
 """History: what is recorded, its gaps, restarts, the clock, the disk and the demo's past."""
 import csv
-import glob
 import json
 import resource
 import time
@@ -9,6 +8,7 @@ import urllib.request
 import pytest
 
 from harness import until
+from harness.clock import UnsetClock
 from harness.history_file import write_history
 
 DAY = 86400_000
@@ -48,8 +48,7 @@ def wait_commit(gateway):
 
 def reload(gateway, **settings):
     gateway.config["history"] = settings
-    gateway.write_config()
-    assert gateway.request("POST", "reload").status == 200
+    assert gateway.reload().status == 200
 
 
 def test_every_type_is_there_before_any_commit_as_json_and_csv(rig):
@@ -175,30 +174,22 @@ def test_a_damaged_file_is_set_aside(rig):
 
 
 def test_a_late_clock_restamps_what_came_before_and_a_jump_is_a_gap(rig):
-    def set_clock(offset):
-        (rig.folder / "next").write_text(offset)
-        (rig.folder / "next").rename(rig.folder / "clock")
-
-    began = time.time() * 1000
-    set_clock("-30y")
-    sim, gateway = tank(rig, history={"flush": "100ms"}, env={
-        "LD_PRELOAD": glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0], "FAKETIME_NO_CACHE": "1",
-        "FAKETIME_TIMESTAMP_FILE": str(rig.folder / "clock"), "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-        "ASAN_OPTIONS": "verify_asan_link_order=0:allocator_release_to_os_interval_ms=-1"})
+    began, clock = time.time() * 1000, UnsetClock(rig, "-30y")
+    sim, gateway = tank(rig, history={"flush": "100ms"}, env=clock.env)
     wait_values(gateway, [1.0])
     sim.ask("put 1 holding 10 20")
     wait_values(gateway, [1.0, 2.0])
     assert "clock is not set" in until(lambda: store(gateway)["fault"])
 
-    set_clock("+0")
+    clock.set("+0")
     wait_commit(gateway)
     samples = history(gateway, query="from=-1h")["samples"]
     assert [sample["value"] for sample in samples] == [1.0, 2.0] and began < samples[0]["time"] < time.time() * 1000
     assert store(gateway)["fault"] is None
 
-    set_clock("+10y")
+    clock.set("+10y")
     wait_values(gateway, [1.0, 2.0, None, 2.0], query="from=0")
-    set_clock("+0")
+    clock.set("+0")
     wait_commit(gateway)
     sim.ask("put 1 holding 10 30")
     until(lambda: [value for value in values(gateway) if value][-1] == 3.0)

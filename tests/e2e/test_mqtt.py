@@ -255,8 +255,7 @@ def test_a_broker_is_left_safely_while_its_messages_pour_in(rig):
         until(lambda: gateway.get("status")["brokers"][0]["connected"])
         time.sleep(0.1)
         entry["keepalive"] = f"{seconds}s"
-        gateway.write_config()
-        assert gateway.request("POST", "reload").status == 200
+        assert gateway.reload().status == 200
 
 
 def test_a_result_that_a_dead_link_swallowed_is_sent_again(rig):

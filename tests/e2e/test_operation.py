@@ -171,5 +171,4 @@ def test_a_reload_to_another_programs_address_on_the_same_port_is_refused(rig):
     gateway = rig.gateway()
     rig.enter_context(socket.create_server(("127.0.0.2", gateway.port)))
     gateway.config["http"]["listen"] = f"127.0.0.2:{gateway.port}"
-    gateway.write_config()
-    assert gateway.request("POST", "reload").status == 422
+    assert gateway.reload().status == 422

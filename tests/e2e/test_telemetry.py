@@ -98,8 +98,7 @@ def test_nothing_is_lost_to_reloads_even_one_that_corrects_the_url(rig):
     until(lambda: backlog(gateway)["readings"] > 100)
     for seconds in range(10, 16):
         entry.update(url=broker.url, keepalive=f"{seconds}s")
-        gateway.write_config()
-        assert gateway.request("POST", "reload").status == 200
+        assert gateway.reload().status == 200
     record.catch_up(gateway, 10)
     record.assert_whole()
 
@@ -254,8 +253,7 @@ def test_a_corrupt_outbox_is_set_aside_and_a_new_stream_begins(rig, offset):
 def restart_broker_entry(gateway):
     entry = gateway.config["mqtt"][0]
     entry["keepalive"] = "21s" if entry.get("keepalive") == "20s" else "20s"
-    gateway.write_config()
-    assert gateway.request("POST", "reload").status == 200
+    assert gateway.reload().status == 200
 
 
 def test_readings_from_before_the_date_was_known_arrive_with_the_right_times_whatever_is_reloaded(rig):

@@ -35,6 +35,11 @@ class Gateway(OwnProcess):
     def write_config(self):
         self.file.write_text(json.dumps(self.config, indent=1, ensure_ascii=False))
 
+    def reload(self):
+        """Applies `config` as it now stands, and returns the response."""
+        self.write_config()
+        return self.request("POST", "reload")
+
     def start(self):
         self.write_config()
         starts = self.log.count(": ready")
